@@ -1,0 +1,26 @@
+export default {
+  roots: ['<rootDir>/test'],
+  testMatch: ['**/*.test.ts'],
+  extensionsToTreatAsEsm: ['.ts'],
+  moduleNameMapper: {
+    '^nestjs-redis-sentinel$': '<rootDir>/lib/index.ts',
+    '^nestjs-redis-sentinel/terminus$': '<rootDir>/lib/health/index.ts',
+    '^nestjs-redis-sentinel/testing$': '<rootDir>/lib/testing/index.ts',
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
+  transform: {
+    '\\.ts$': [
+      '@swc/jest',
+      {
+        jsc: {
+          target: 'es2023',
+          parser: { syntax: 'typescript', decorators: true },
+          transform: { legacyDecorator: true, decoratorMetadata: true },
+        },
+      },
+    ],
+  },
+  // Fault tests spend most of their time waiting for Sentinel, so two fit on two cores.
+  maxWorkers: 2,
+  testTimeout: 60_000,
+};
