@@ -54,7 +54,7 @@ export function disagreement(views: SentinelView[]): string | undefined {
 /** Why this sentinel could not take its part in a failover now, if there is a reason. */
 export function obstacleIn(view: SentinelView, others: ManagedServer[]): string | undefined {
   const { sentinel, master } = view;
-  if (master.flags !== 'master' || !master.runid) {
+  if (master.flags !== 'master') {
     return `${sentinel.toString()} has not settled on a healthy master (${master.flags})`;
   }
   for (const server of others) {
