@@ -61,7 +61,7 @@ export function obstacleIn(view: SentinelView, others: ManagedServer[]): string 
     if (server === sentinel || server.node.port === view.masterPort) continue;
     const known = server.node.kind === 'data' ? view.replicas : view.peers;
     const entry = known.find(({ port }) => Number(port) === server.node.port);
-    const seenUp = Boolean(entry?.runid) && !/down|disconnected/.test(entry?.flags ?? '');
+    const seenUp = Boolean(entry?.runid) && !/s_down|disconnected/.test(entry?.flags ?? '');
     if (seenUp !== (server.state === 'running')) {
       return `${sentinel.toString()} has yet to see that ${server.toString()} is ${server.state}`;
     }
