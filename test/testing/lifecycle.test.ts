@@ -120,8 +120,9 @@ describe('a kept folder', () => {
 
 describe('ports', () => {
   it('run on from the given one, and stay taken while a node is down', async () => {
-    const probe = await start({ sentinels: 0 });
-    const [{ port }] = probe.nodes;
+    // Above the range that other workers draw from, below the ephemeral one.
+    const port = 27_000 + 2 * (process.pid % 1000);
+    const probe = await start({ sentinels: 0, port });
     await probe.killMaster();
     await expect(start({ sentinels: 0, port })).rejects.toThrow(`Port ${port} is in use`);
     await probe.stop();
