@@ -11,5 +11,13 @@ const compile = (...flags) =>
 
 rmSync('dist', { recursive: true, force: true });
 compile();
-compile('--outDir', 'dist/cjs', '--module', 'commonjs', '--moduleResolution', 'bundler', '--noCheck');
+compile(
+  '--outDir',
+  'dist/cjs',
+  '--module',
+  'commonjs',
+  '--moduleResolution',
+  'bundler',
+  '--noCheck',
+);
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');

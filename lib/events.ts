@@ -1,0 +1,29 @@
+import type { Address } from './options/address.js';
+
+/** What `RedisSentinelService.events$` emits: one event for each change of state. */
+export type RedisSentinelEvent =
+  /** Sentinel is promoting a replica. Writes are held from now on. */
+  | { type: 'failover-started'; masterName: string; master: Address }
+  /** The promotion ended with no new master. Held writes go to the old one. */
+  | { type: 'failover-aborted'; masterName: string; master: Address }
+  | { type: 'master-changed'; masterName: string; from: Address; to: Address }
+  | { type: 'replica-lost' | 'replica-back'; masterName: string; replica: Address }
+  | { type: 'sentinel-lost'; sentinel: Address; reason: string }
+  | { type: 'sentinel-back'; sentinel: Address }
+  /** The client cannot reach its master. Calls wait. */
+  | { type: 'connection-lost'; client: string; reason: string }
+  | { type: 'connection-back'; client: string; master: Address }
+  /** Subscriptions are back. What was published during `durationMs` may have been missed. */
+  | {
+      type: 'subscription-gap';
+      client: string;
+      channels: string[];
+      patterns: string[];
+      durationMs: number;
+    };
+
+/** Where the plain classes tell what happens, without knowing who listens. */
+export interface Reporter {
+  emit(event: RedisSentinelEvent): void;
+  warn(message: string): void;
+}

@@ -1,0 +1,126 @@
+import type { ConnectionOptions } from 'node:tls';
+import { invalidOption } from '../errors.js';
+import type { Address } from './address.js';
+import { type ClientLayer, DEFAULT_BACKOFF, optionsSchema } from './options.schema.js';
+import { type Access, type ClientSettings, DEFAULT_CLIENT } from './settings.js';
+import { parseUrl } from './url.js';
+import { check } from './value.schemas.js';
+
+/** A layer of options with its `url` spelt out. */
+type Layer = Omit<ClientLayer, 'url'> & { server?: Address };
+
+/** Checks the module's options and cascades them down to each client, `default` first. */
+export function resolveOptions(options: unknown): Map<string, ClientSettings> {
+  const { clients = {}, ...top } = check(optionsSchema, options);
+  const base = expandUrl(top, '');
+  return new Map(
+    Object.entries({ [DEFAULT_CLIENT]: {}, ...clients }).map(([name, own]) => {
+      const path = Object.hasOwn(clients, name) ? `clients.${name}.` : '';
+      return [name, toSettings(name, cascade(base, expandUrl(own, path)), path)];
+    }),
+  );
+}
+
+function expandUrl({ url, ...layer }: ClientLayer, path: string): Layer {
+  if (url === undefined) return layer;
+  if (layer.sentinels) {
+    throw invalidOption(`${path}url`, 'sentinels is set too; keep one of the two.');
+  }
+  const { secure, ...parts } = parseUrl(url, `${path}url`);
+  if (secure && layer.tls === false) {
+    throw invalidOption(
+      `${path}tls`,
+      'it is off, but the url asks for TLS; change one of the two.',
+    );
+  }
+  return {
+    ...parts,
+    ...defined(layer),
+    // An empty line in an environment file must not wipe out the URL's login.
+    username: layer.username || (parts.username ?? layer.username),
+    password: layer.password || (parts.password ?? layer.password),
+    tls: layer.tls ?? (secure || undefined),
+  };
+}
+
+function cascade(base: Layer, own: Layer): Layer {
+  const { sentinels, server } = own.sentinels || own.server ? own : base;
+  return {
+    ...base,
+    ...defined(own),
+    sentinels,
+    server,
+    // `true` asks for TLS and says nothing against an inherited CA.
+    tls: own.tls === true ? base.tls || true : (own.tls ?? base.tls),
+    retry: { ...base.retry, ...defined(own.retry ?? {}) },
+    cache: { ...base.cache, ...defined(own.cache ?? {}) },
+  };
+}
+
+function toSettings(name: string, layer: Layer, path: string): ClientSettings {
+  return {
+    name,
+    source: toSource(layer, path),
+    access: toAccess(layer.username, layer.password, layer.tls),
+    db: layer.db ?? 0,
+    keyPrefix: layer.keyPrefix ?? '',
+    channelPrefix: layer.channelPrefix ?? '',
+    // One server has no replicas to find, and a laptop should run production's options.
+    readFrom: layer.server ? 'master' : (layer.readFrom ?? 'master'),
+    preferredReplicas: layer.preferredReplicas,
+    maxReplicaLag: layer.maxReplicaLag ?? 2_000,
+    commandTimeout: layer.commandTimeout ?? 15_000,
+    retry: {
+      attempts: layer.retry?.attempts ?? Infinity,
+      backoff: layer.retry?.backoff ?? DEFAULT_BACKOFF,
+    },
+    maxQueuedCommands: layer.maxQueuedCommands ?? 100_000,
+    poolSize: layer.poolSize ?? 32,
+    waitForReplicas: layer.waitForReplicas ?? 0,
+    exactlyOnce: layer.exactlyOnce ?? false,
+    startup: layer.startup ?? 'required',
+    startupTimeout: layer.startupTimeout ?? 10_000,
+    shutdownTimeout: layer.shutdownTimeout ?? 5_000,
+    cache: layer.cache ?? {},
+  };
+}
+
+function toSource(layer: Layer, path: string): ClientSettings['source'] {
+  if (layer.server) return { kind: 'server', server: layer.server };
+  if (!layer.sentinels) {
+    throw invalidOption(
+      `${path}sentinels`,
+      "it is missing; give sentinels ('a:26379,b:26379') or url, which redisOptionsFromEnv " +
+        'reads from REDIS_SENTINELS or REDIS_URL.',
+    );
+  }
+  const { sentinelTls, tls } = layer;
+  return {
+    kind: 'sentinel',
+    sentinels: layer.sentinels,
+    masterName: layer.masterName ?? 'mymaster',
+    natMap: layer.natMap,
+    access: toAccess(
+      layer.sentinelUsername,
+      layer.sentinelPassword,
+      sentinelTls === true ? tls || true : (sentinelTls ?? tls),
+    ),
+  };
+}
+
+/** One object for every plain `true`, so that equal settings can share connections. */
+const DEFAULT_TLS: ConnectionOptions = Object.freeze({});
+
+function toAccess(username = '', password = '', tls: Layer['tls']): Access {
+  return {
+    username: username.trim() || undefined,
+    password: password.trim() ? password : undefined,
+    tls: tls === true ? DEFAULT_TLS : tls || undefined,
+  };
+}
+
+function defined<T extends object>(object: T): Partial<T> {
+  return Object.fromEntries(
+    Object.entries(object).filter(([, value]) => value !== undefined),
+  ) as Partial<T>;
+}
