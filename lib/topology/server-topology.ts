@@ -1,0 +1,28 @@
+import type { Address } from '../options/address.js';
+import type { Topology, TopologySnapshot } from './topology.js';
+
+/** A single server: the master never changes, so there is nothing to watch. */
+export class ServerTopology implements Topology {
+  readonly replicas = [];
+  readonly sentinels = [];
+  readonly isHolding = false;
+
+  constructor(readonly master: Address) {}
+
+  start(): void {}
+  stop(): void {}
+  doubt(): void {}
+
+  onChange(): () => void {
+    return () => {};
+  }
+
+  explainAbsence(): undefined {
+    return undefined;
+  }
+
+  snapshot(): TopologySnapshot {
+    const master = { ...this.master };
+    return { masterName: null, master, failoverInProgress: false, replicas: [], sentinels: [] };
+  }
+}

@@ -1,0 +1,42 @@
+import type { RedisSentinelError } from '../errors.js';
+import type { Address } from '../options/address.js';
+import type { Endpoint } from '../wire/socket.js';
+import type { SentinelWatcher } from './sentinel-watcher.js';
+
+/** What the app believes of one master group now. Addresses are the ones it dials. */
+export interface TopologySnapshot {
+  /** `null` for a single server. */
+  masterName: string | null;
+  /** `null` until a sentinel has named one. */
+  master: Address | null;
+  failoverInProgress: boolean;
+  /** `up`: Sentinel reaches it. `linked`: it replicated when Sentinel last looked. */
+  replicas: (Address & { up: boolean; linked: boolean })[];
+  /** `up`: it answers this app. */
+  sentinels: (Address & { up: boolean })[];
+}
+
+/** Who is master now, which replicas there are, and whether a failover is under way. */
+export interface Topology {
+  /** `undefined` for a single server, whose role is its operator's business. */
+  readonly masterName?: string;
+  /** The same object for as long as the master is the same. */
+  readonly master?: Endpoint;
+  /** Those that Sentinel can reach. */
+  readonly replicas: readonly Endpoint[];
+  readonly sentinels: readonly SentinelWatcher[];
+  readonly isHolding: boolean;
+
+  start(): void;
+  stop(): void;
+  /**
+   * Calls `listener` when `master` or `isHolding` changes, and while no master can be found.
+   * Returns the way to stop that.
+   */
+  onChange(listener: () => void): () => void;
+  /** Tells that the master could not be reached, or was no master. */
+  doubt(): void;
+  /** Why there is no `master`. `isFinal` if waiting cannot help. */
+  explainAbsence(): { error: RedisSentinelError; isFinal: boolean } | undefined;
+  snapshot(): TopologySnapshot;
+}

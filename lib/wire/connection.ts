@@ -1,0 +1,143 @@
+import type { Socket } from 'node:net';
+import Denque from 'denque';
+import { createDecoder } from './ioredis-internals.js';
+import { type Argument, type Bytes, encodeCommand, joinBytes } from './resp.js';
+import type { Endpoint } from './socket.js';
+import { withDeadline } from './timers.js';
+
+/** Waits for one reply. */
+export interface Receiver {
+  readonly text: boolean;
+  /** An error reply arrives as an `Error`. */
+  receive(reply: unknown): void;
+  lose?(reason: Error): void;
+}
+
+/** What the handshake learned. */
+export interface Identity {
+  /** The server's number for this connection. */
+  id: string;
+  /** This end's address as the server sees it, if the ACL lets us ask. */
+  seenAs?: string;
+  /** Differs for each run of a server. */
+  runId: string;
+  version: string;
+}
+
+/** Far below V8's longest string. */
+const MAX_TEXT_LENGTH = 2 ** 26;
+/** Past this, callers keep their commands, which can then still be said not to have run. */
+const MAX_UNSENT_BYTES = 2 ** 24;
+
+/** One socket that matches replies to receivers. It never reconnects and never sends twice. */
+export class Connection {
+  identity: Identity = { id: '', runId: '', version: '' };
+  /** The digests of the scripts that this server has been sent. Replaced when in doubt. */
+  scripts = new Set<string>();
+  /** When bytes last arrived. */
+  heardAt = performance.now();
+  closeReason?: Error;
+
+  onClose?: (reason: Error) => void;
+  onDrain?: () => void;
+  /** A RESP3 message that answers no command. */
+  onPush?: (message: unknown[]) => void;
+
+  private readonly receivers = new Denque<Receiver>();
+  private parts: Bytes[] = [];
+  private text = '';
+  private isFlushScheduled = false;
+
+  constructor(
+    private readonly socket: Socket,
+    readonly endpoint: Endpoint,
+  ) {
+    const decode = createDecoder({
+      wantsText: () => this.receivers.peekFront()?.text ?? true,
+      reply: (value) => this.receivers.shift()?.receive(value),
+      push: (message) => this.receivePush(message),
+    });
+    socket.on('data', (chunk: Buffer) => {
+      this.heardAt = performance.now();
+      try {
+        decode(chunk);
+      } catch (cause) {
+        this.close(new Error('it does not speak the Redis protocol', { cause }));
+      }
+    });
+    socket.on('drain', () => this.onDrain?.());
+    socket.on('error', (error) => this.close(error));
+    socket.on('end', () => this.close(new Error('the server closed the connection')));
+    socket.on('close', () => this.close(new Error('the connection closed')));
+  }
+
+  get isCongested(): boolean {
+    return this.socket.writableLength > MAX_UNSENT_BYTES;
+  }
+
+  /** Adds a command to the next `flush`. */
+  write(bytes: Bytes, receiver: Receiver, replies = 1): void {
+    for (let i = 0; i < replies; i++) this.receivers.push(receiver);
+    if (typeof bytes === 'string' && this.text.length + bytes.length < MAX_TEXT_LENGTH) {
+      this.text += bytes;
+    } else {
+      this.parts.push(this.text, bytes);
+      this.text = '';
+    }
+  }
+
+  /** Sends what was written, in one socket write. */
+  flush(): void {
+    const { parts, text } = this;
+    this.text = '';
+    if (parts.length > 0) {
+      this.parts = [];
+      parts.push(text);
+      this.socket.write(joinBytes(parts));
+    } else if (text) {
+      this.socket.write(text);
+    }
+  }
+
+  /** Sends a command at the end of this tick, and resolves to its reply as text. */
+  call(args: readonly Argument[], timeoutMs?: number): Promise<unknown> {
+    if (this.closeReason) return Promise.reject(this.closeReason);
+    const reply = new Promise((resolve, reject) => {
+      this.write(encodeCommand(args), {
+        text: true,
+        receive: (value) => (value instanceof Error ? reject(value) : resolve(value)),
+        lose: reject,
+      });
+    });
+    this.flushSoon();
+    return timeoutMs === undefined
+      ? reply
+      : withDeadline(reply, timeoutMs, () => new Error(`no answer within ${timeoutMs} ms`));
+  }
+
+  /** Destroys the socket. No reply is delivered after this. */
+  close(reason: Error): void {
+    if (this.closeReason) return;
+    this.closeReason = reason;
+    this.socket.destroy();
+    const unanswered = this.receivers.toArray();
+    this.receivers.clear();
+    for (const receiver of unanswered) receiver.lose?.(reason);
+    this.onClose?.(reason);
+  }
+
+  private flushSoon(): void {
+    if (this.isFlushScheduled) return;
+    this.isFlushScheduled = true;
+    process.nextTick(() => {
+      this.isFlushScheduled = false;
+      if (!this.closeReason) this.flush();
+    });
+  }
+
+  private receivePush(message: unknown[]): void {
+    // RESP3 confirms a subscription with a push. Callers name one channel for each command.
+    if (String(message[0]).endsWith('subscribe')) this.receivers.shift()?.receive(message);
+    else if (!this.closeReason) this.onPush?.(message);
+  }
+}

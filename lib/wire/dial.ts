@@ -1,0 +1,107 @@
+import type { Access } from '../options/settings.js';
+import {
+  ConnectFailure,
+  type ConnectStep,
+  explainFailure,
+  type NodeKind,
+} from './connect-failure.js';
+import { Connection } from './connection.js';
+import { type Fields, parseInfo, parsePairs } from './resp.js';
+import { type Endpoint, openSocket } from './socket.js';
+import { afterReading } from './timers.js';
+
+export interface DialOptions {
+  kind: NodeKind;
+  access: Access;
+  /** What `CLIENT LIST` shows after the package's name. */
+  label: string;
+  /** The role that a data node must have. */
+  role?: 'master' | 'replica';
+  db?: number;
+  /** RESP3, which carries commands and messages on one connection. */
+  pushes?: boolean;
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+const DIAL_TIMEOUT_MS = 2_000;
+
+/** Connects, logs in and checks the role, in one round trip. Rejects with a `ConnectFailure`. */
+export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Connection> {
+  const { access, signal, timeoutMs = DIAL_TIMEOUT_MS } = options;
+  const socket = openSocket(endpoint, access.tls);
+  const connection = new Connection(socket, endpoint);
+
+  let step: ConnectStep = 'tcp';
+  socket.once('connect', () => (step = access.tls ? 'tls' : 'greeting'));
+  socket.once('secureConnect', () => (step = 'greeting'));
+  const abort = (): void => connection.close(new Error('the attempt was given up'));
+  const cancelTimeout = afterReading(timeoutMs, () =>
+    connection.close(new Error(`no answer within ${timeoutMs} ms`)),
+  );
+  signal?.addEventListener('abort', abort);
+
+  try {
+    // The login must not be written before the server's certificate has been verified.
+    await new Promise((resolve, reject) => {
+      socket.once(access.tls ? 'secureConnect' : 'connect', resolve);
+      connection.onClose = reject;
+    });
+    await shakeHands(connection, options, () => (step = 'database'));
+    if (connection.closeReason) throw connection.closeReason;
+    return connection;
+  } catch (error) {
+    connection.close(error as Error);
+    throw explainFailure(error as Error, step, { endpoint, ...options });
+  } finally {
+    cancelTimeout();
+    signal?.removeEventListener('abort', abort);
+  }
+}
+
+async function shakeHands(
+  connection: Connection,
+  options: DialOptions,
+  onGreeted: () => void,
+): Promise<void> {
+  const { username, password } = options.access;
+  const login = username || password ? ['AUTH', username ?? 'default', password ?? ''] : [];
+  const name = `nestjs-redis-sentinel:${options.label.replace(/[^!-~]/g, '_')}`;
+  const ifAllowed = (...args: string[]): Promise<unknown> =>
+    options.kind === 'data' ? connection.call(args).catch(() => '') : Promise.resolve('');
+
+  // HELLO tells the role too, and unlike ROLE it is open to every ACL user.
+  const [hello, selected, client, server] = await Promise.all([
+    connection.call(['HELLO', options.pushes ? 3 : 2, ...login, 'SETNAME', name]),
+    options.db ? connection.call(['SELECT', options.db]).catch((error: Error) => error) : 'OK',
+    ifAllowed('CLIENT', 'INFO'),
+    ifAllowed('INFO', 'server'),
+  ]);
+  const greeting = parsePairs(hello);
+  checkRole(greeting, options);
+  onGreeted();
+  if (selected !== 'OK') throw selected;
+
+  const { id = '', version = '' } = greeting;
+  connection.identity = {
+    id,
+    version,
+    seenAs: /\baddr=(\S+)/.exec(String(client))?.[1],
+    // Without INFO, take each connection for a new run: the cost is a restarted scan.
+    runId: parseInfo(server).run_id ?? String(Math.random()),
+  };
+}
+
+function checkRole({ mode, role }: Fields, wanted: DialOptions): void {
+  if (wanted.kind === 'sentinel' && mode !== 'sentinel') {
+    const fix = "list the sentinels' ports, or use url: 'redis://…' for a single server";
+    throw new ConnectFailure('role', `it is a data node, not a sentinel; ${fix}`, true);
+  }
+  if (wanted.kind === 'data' && mode === 'sentinel') {
+    const fix = "use sentinels, or url: 'redis+sentinel://…'";
+    throw new ConnectFailure('role', `it is a sentinel, not a data node; ${fix}`, true);
+  }
+  if (wanted.role && role !== wanted.role) {
+    throw new ConnectFailure('role', `it is a ${role}, not a ${wanted.role}`);
+  }
+}

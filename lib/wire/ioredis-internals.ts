@@ -1,0 +1,115 @@
+/**
+ * All that this package assumes of ioredis beyond its documented API.
+ * test/wire/ioredis-internals.test.ts fails when one of these assumptions does.
+ */
+import { channel } from 'node:diagnostics_channel';
+import { type ChainableCommander, Command, Redis } from 'ioredis';
+import { Decoder, RESP_TYPES } from 'ioredis/built/resp/decoder.js';
+
+type TypeMapping = ReturnType<ConstructorParameters<typeof Decoder>[0]['getTypeMapping']>;
+
+function mapStringsTo(type: StringConstructor | BufferConstructor): TypeMapping {
+  return {
+    [RESP_TYPES.SIMPLE_STRING]: type,
+    [RESP_TYPES.BLOB_STRING]: type,
+    [RESP_TYPES.VERBATIM_STRING]: type,
+    [RESP_TYPES.MAP]: Array,
+    [RESP_TYPES.SET]: Array,
+  } as TypeMapping;
+}
+
+const TEXT = mapStringsTo(String);
+const BINARY = mapStringsTo(Buffer);
+
+export interface ReplySink {
+  /** Asked before each reply. Decoding straight to text saves a Buffer for each string. */
+  wantsText(): boolean;
+  /** An error reply arrives here too, as a `ReplyError`. */
+  reply(value: unknown): void;
+  push(message: unknown[]): void;
+}
+
+/** ioredis's protocol decoder, as a function of the bytes that arrive. */
+export function createDecoder(sink: ReplySink): (chunk: Buffer) => void {
+  const reply = (value: unknown): void => sink.reply(value);
+  const decoder = new Decoder({
+    getTypeMapping: () => (sink.wantsText() ? TEXT : BINARY),
+    onReply: reply,
+    onErrorReply: reply,
+    onPush: (message) => sink.push(message),
+  });
+  return (chunk) => decoder.write(chunk);
+}
+
+/** False for the `…Buffer` variant of a command. */
+export function repliesInText(command: Command): boolean {
+  return (command as unknown as { replyEncoding?: string }).replyEncoding === 'utf8';
+}
+
+/**
+ * A command as bytes. One made by `defineCommand` sends its source the first time that it sees
+ * `scriptScope`, and its digest after that.
+ */
+export function commandBytes(command: Command, scriptScope: object): string | Buffer {
+  return command.toWritable(scriptScope);
+}
+
+/** Reshapes a command's reply, inside a transaction too. */
+export function mapReply(command: Command, map: (reply: unknown) => unknown): void {
+  const transform = command.transformReply.bind(command);
+  command.transformReply = (reply) => map(transform(reply)) as string;
+}
+
+/** Gives an error reply the `command` property that ioredis would. */
+export function attributeError(error: Error, { name, args }: Command): Error {
+  return Object.assign(error, { command: { name, args: Command.redactSensitiveArgs(name, args) } });
+}
+
+/** Makes `exec()` hand over all of a pipeline's commands at once, instead of one by one. */
+export function divertPipeline(
+  pipeline: ChainableCommander,
+  owner: Redis,
+  send: (commands: Command[]) => void,
+): ChainableCommander {
+  const commands: Command[] = [];
+  const redis = {
+    _buildBatchContext: (size: number) => owner._buildBatchContext(size),
+    sendCommand(command: Command, stream?: unknown): unknown {
+      // With no stream, it is ioredis sending a script again after NOSCRIPT.
+      if (!stream) return owner.sendCommand(command);
+      if (commands.push(command) === pipeline.length) send(commands);
+      return command.promise;
+    },
+  };
+  return Object.assign(pipeline, { redis });
+}
+
+/* eslint-disable @typescript-eslint/unbound-method -- compared, never called */
+const sendCommandAtLoad = Redis.prototype.sendCommand;
+const wasPatchedAtLoad =
+  '__wrapped' in sendCommandAtLoad || !String(sendCommandAtLoad).includes('offlineQueue');
+const commandTraces = channel('tracing:ioredis:command:start');
+
+/** Whether a tracer has patched ioredis or listens on its diagnostics channel. */
+export function isTraced(): boolean {
+  return (
+    wasPatchedAtLoad ||
+    Redis.prototype.sendCommand !== sendCommandAtLoad ||
+    commandTraces.hasSubscribers
+  );
+}
+/* eslint-enable @typescript-eslint/unbound-method */
+
+/**
+ * Tracers watch `Redis.prototype.sendCommand`. This passes a command through it once, into a
+ * socket that leads nowhere, so that it gets one span however often it is really sent.
+ */
+export function showToTracers(command: Command, options: object): void {
+  const nowhere = Object.assign(Object.create(Redis.prototype) as Redis, {
+    status: 'ready',
+    options,
+    stream: { writable: true, write: () => true },
+    commandQueue: [],
+  });
+  void nowhere.sendCommand(command);
+}

@@ -1,0 +1,85 @@
+import { backoffDelay, type BackoffSettings } from '../options/backoff.js';
+import type { ConnectFailure } from './connect-failure.js';
+import type { Connection } from './connection.js';
+import { dial, type DialOptions } from './dial.js';
+import type { Endpoint } from './socket.js';
+
+export interface LinkListener {
+  up(connection: Connection): void;
+  /** The connection that `up` was given has closed. */
+  down(reason: Error): void;
+  /** An attempt to connect has failed. Another follows. */
+  failed?(failure: ConnectFailure): void;
+}
+
+const REDIAL: BackoffSettings = { delay: 10, factor: 2, maxDelay: 500, jitter: 0.5 };
+/** A connection that dies sooner counts as a failed attempt, so that flapping cannot spin. */
+const STABLE_AFTER_MS = 250;
+
+/** Keeps one connection to whichever endpoint it is pointed at. */
+export class Link {
+  connection?: Connection;
+  endpoint?: Endpoint;
+  /** Why the last attempt failed, until one succeeds or the endpoint changes. */
+  failure?: ConnectFailure;
+
+  private attempt?: AbortController;
+  private redial?: NodeJS.Timeout;
+  private failures = 0;
+
+  constructor(
+    private readonly options: DialOptions,
+    private readonly listener: LinkListener,
+  ) {}
+
+  /** Leaves the present endpoint at once. `undefined` stops the link. */
+  point(endpoint: Endpoint | undefined, reason = 'the connection was closed'): void {
+    this.attempt?.abort();
+    clearTimeout(this.redial);
+    this.endpoint = endpoint;
+    this.failure = undefined;
+    this.failures = 0;
+
+    const previous = this.connection;
+    this.connection = undefined;
+    if (endpoint) this.connect(endpoint);
+    previous?.close(new Error(reason));
+  }
+
+  private connect(endpoint: Endpoint): void {
+    const { signal } = (this.attempt = new AbortController());
+    dial(endpoint, { ...this.options, signal }).then(
+      (connection) => {
+        if (signal.aborted) connection.close(new Error('the attempt was given up'));
+        else this.adopt(connection);
+      },
+      (failure: ConnectFailure) => {
+        if (signal.aborted) return;
+        this.failure = failure;
+        this.connectLater(endpoint);
+        this.listener.failed?.(failure);
+      },
+    );
+  }
+
+  private adopt(connection: Connection): void {
+    const since = performance.now();
+    this.connection = connection;
+    this.failure = undefined;
+    connection.onClose = (reason) => {
+      if (this.connection === connection) {
+        this.connection = undefined;
+        if (performance.now() - since > STABLE_AFTER_MS) this.failures = 0;
+        this.connectLater(connection.endpoint);
+      }
+      this.listener.down(reason);
+    };
+    this.listener.up(connection);
+  }
+
+  private connectLater(endpoint: Endpoint): void {
+    const delay = this.failures === 0 ? 0 : backoffDelay(REDIAL, this.failures);
+    this.failures++;
+    this.redial = setTimeout(() => this.connect(endpoint), delay);
+  }
+}
