@@ -1,0 +1,54 @@
+import type { Command } from 'ioredis';
+import type { Connection } from '../../wire/connection.js';
+import type { Bytes } from '../../wire/resp.js';
+import type { CommandInfo } from '../commands/command-table.js';
+import type { ClientContext } from '../context.js';
+import { CommandCall } from './command-call.js';
+import type { Refusal } from './refusal.js';
+
+/** Redis rounds down, and takes 0 for "for ever". */
+const SHORTEST_WAIT_MS = 10;
+/** Redis checks its blocked clients ten times a second, and its answer must still be in time. */
+const ANSWER_MARGIN_MS = 250;
+
+/** A command that waits on the server. Sent again, it waits only for what is left. */
+export class BlockingCall extends CommandCall {
+  /** `Infinity` for a timeout of 0. */
+  readonly waitMs: number;
+  /** Set while we ask Redis to unblock it, which proves that it has not run. */
+  isBeingRecalled = false;
+  private firstSentAt?: number;
+
+  constructor(
+    context: ClientContext,
+    command: Command,
+    info: CommandInfo,
+    private readonly block: { at: number; unit: number },
+  ) {
+    super(context, command, info);
+    const wait = Number(command.args[block.at]) * block.unit;
+    // Redis refuses a negative or unreadable timeout at once.
+    this.waitMs = wait === 0 ? Infinity : wait > 0 ? wait : 0;
+    this.deadline += this.waitMs;
+  }
+
+  override encode(connection: Connection): Bytes {
+    const now = performance.now();
+    this.firstSentAt ??= now;
+    const margin = Math.min(ANSWER_MARGIN_MS, this.context.settings.commandTimeout / 2);
+    const left = Math.min(this.waitMs - (now - this.firstSentAt), this.deadline - margin - now);
+    if (this.waitMs > 0 && left < this.waitMs) {
+      const ms = Math.ceil(Math.max(left, SHORTEST_WAIT_MS));
+      this.command.args[this.block.at] = String(ms / this.block.unit);
+    }
+    this.isBeingRecalled = false;
+    return super.encode(connection);
+  }
+
+  override refusal(): Refusal | undefined {
+    const { reply } = this;
+    const wasRecalled =
+      this.isBeingRecalled && reply instanceof Error && reply.message.startsWith('UNBLOCKED');
+    return super.refusal() ?? (wasRecalled ? { cause: reply, remedy: 'resend' } : undefined);
+  }
+}

@@ -1,0 +1,17 @@
+import type { Keys } from './call.js';
+
+/** Keys that some calls touch, where one of those calls may touch any key. */
+export class KeySet {
+  private readonly keys = new Set<string>();
+  private hasAll = false;
+
+  add(keys: Keys): void {
+    if (!keys) this.hasAll = true;
+    else for (const key of keys) this.keys.add(key);
+  }
+
+  overlaps(keys: Keys): boolean {
+    if (!keys) return this.hasAll || this.keys.size > 0;
+    return keys.some((key) => this.hasAll || this.keys.has(key));
+  }
+}

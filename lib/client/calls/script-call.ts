@@ -1,0 +1,86 @@
+import type { Connection } from '../../wire/connection.js';
+import { type Argument, type Bytes, encodeCommand } from '../../wire/resp.js';
+import type { Effect } from '../commands/command-table.js';
+import type { ClientContext } from '../context.js';
+import { Call, type Keys } from './call.js';
+import type { LuaScript } from './lua-script.js';
+import type { Records, Ticket } from './records.js';
+import type { Refusal } from './refusal.js';
+
+export interface ScriptRequest {
+  script: LuaScript;
+  /** Whole names: `keyPrefix` is not added. Order and replica reads go by these alone. */
+  keys: readonly string[];
+  args: readonly Argument[];
+  /** Strings in the reply come as Buffers. */
+  binary?: boolean;
+}
+
+export interface Outcome {
+  resolve(reply: unknown): void;
+  reject(error: Error): void;
+}
+
+/** A run of a `LuaScript`. */
+export class ScriptCall extends Call {
+  private ticket?: Ticket;
+
+  constructor(
+    context: ClientContext,
+    private readonly records: Records,
+    private readonly request: ScriptRequest,
+    private readonly outcome: Outcome,
+  ) {
+    super(context);
+  }
+
+  get name(): string {
+    return this.request.script.name;
+  }
+
+  get effect(): Effect {
+    return this.request.script.effect;
+  }
+
+  override get wantsText(): boolean {
+    return !this.request.binary;
+  }
+
+  keys(): Keys {
+    return this.request.keys;
+  }
+
+  encode({ scripts }: Connection): Bytes {
+    const { script, keys, args } = this.request;
+    const head = scripts.has(script.digest) ? ['EVALSHA', script.digest] : ['EVAL', script.source];
+    scripts.add(script.digest);
+    if (script.effect !== 'recorded')
+      return encodeCommand([...head, keys.length, ...keys, ...args]);
+
+    const { key, token } = (this.ticket ??= this.records.issue());
+    return encodeCommand([
+      ...head,
+      keys.length + 1,
+      ...keys,
+      key,
+      ...args,
+      token,
+      this.records.ttl,
+    ]);
+  }
+
+  override refusal(): Refusal | undefined {
+    const { reply } = this;
+    const isForgotten = reply instanceof Error && reply.message.startsWith('NOSCRIPT');
+    return isForgotten ? { cause: reply, remedy: 'resend' } : super.refusal();
+  }
+
+  protected resolve(reply: unknown): void {
+    if (this.ticket && !this.mayHaveRun) this.records.release(this.ticket);
+    this.outcome.resolve(reply);
+  }
+
+  protected reject(error: Error): void {
+    this.outcome.reject(error);
+  }
+}

@@ -1,0 +1,101 @@
+import type { Command } from 'ioredis';
+import type { Connection } from '../../wire/connection.js';
+import { attributeError, commandBytes } from '../../wire/ioredis-internals.js';
+import { type Bytes, joinBytes } from '../../wire/resp.js';
+import type { Effect } from '../commands/command-table.js';
+import type { ClientContext } from '../context.js';
+import { Call, type Keys, keysOfAll } from './call.js';
+import type { CommandCall } from './command-call.js';
+import { KeySet } from './key-set.js';
+import { type Refusal, refusalIn } from './refusal.js';
+
+/** `MULTI`, its commands and `EXEC`. */
+export class TransactionCall extends Call {
+  readonly name = 'multi';
+  readonly effect: Effect;
+  private received: unknown[] = [];
+
+  constructor(
+    context: ClientContext,
+    private readonly multi: Command,
+    readonly members: readonly CommandCall[],
+    private readonly exec: Command,
+  ) {
+    super(context);
+    this.effect = effectOfAll(members);
+  }
+
+  override get size(): number {
+    return this.members.length + 2;
+  }
+
+  override get replies(): number {
+    return this.size;
+  }
+
+  override get observes(): boolean {
+    return this.members.some((member) => member.observes);
+  }
+
+  keys(): Keys {
+    return keysOfAll(this.members);
+  }
+
+  encode(connection: Connection): Bytes {
+    this.received = [];
+    return joinBytes([
+      commandBytes(this.multi, connection.scripts),
+      ...this.members.map((member) => member.encode(connection)),
+      commandBytes(this.exec, connection.scripts),
+    ]);
+  }
+
+  override receive(reply: unknown): boolean {
+    return this.received.push(reply) === this.replies;
+  }
+
+  override refusal(): Refusal | undefined {
+    // Without MULTI the commands ran one by one, so nothing can be said of them as a whole.
+    if (this.received[0] instanceof Error) return undefined;
+    const outcome = this.received.at(-1);
+    // A replica queues a script, and refuses its write only inside EXEC.
+    const suspects = outcome instanceof Error ? this.received : ((outcome ?? []) as unknown[]);
+    return suspects.map(refusalIn).find(Boolean);
+  }
+
+  /** Settles it with results that were got another way. */
+  deliverResults(results: unknown[]): void {
+    this.received = ['OK', ...this.members.map(() => 'QUEUED'), results];
+    this.deliver();
+  }
+
+  protected resolve(): void {
+    this.commands().forEach((command, index) => {
+      const reply = this.received[index];
+      if (reply instanceof Error) command.reject(attributeError(reply, command));
+      else command.resolve(reply);
+    });
+  }
+
+  protected reject(error: Error): void {
+    for (const command of this.commands()) command.reject(error);
+  }
+
+  private commands(): Command[] {
+    return [this.multi, ...this.members.map((member) => member.command), this.exec];
+  }
+}
+
+function effectOfAll(members: readonly CommandCall[]): Effect {
+  const observed = new KeySet();
+  let effect: Effect = 'read';
+  for (const member of members) {
+    if (member.effect !== 'read') {
+      // A second run would read what the first one wrote.
+      if (member.effect === 'write' || observed.overlaps(member.keys())) return 'write';
+      effect = 'repeatable';
+    }
+    if (member.observes) observed.add(member.keys());
+  }
+  return effect;
+}

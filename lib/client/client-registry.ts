@@ -1,0 +1,96 @@
+import { invalidOption } from '../errors.js';
+import type { Reporter } from '../events.js';
+import { show } from '../options/duration.js';
+import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
+import { TopologyRegistry } from '../topology/topology-registry.js';
+import type { ClientCore } from './client-core.js';
+import { zeroCounters } from './context.js';
+import { coreOf, RedisSentinelClient } from './redis-sentinel.client.js';
+
+/** The clients of one app. Making it opens nothing. */
+export class ClientRegistry {
+  // #fields, so that logging a provider that holds the registry cannot print credentials.
+  readonly #named = new Map<string, RedisSentinelClient>();
+  /** Clients from `db()`, by `name/index`. */
+  readonly #derived = new Map<string, RedisSentinelClient>();
+  readonly #topologies: TopologyRegistry;
+  #closing?: Promise<void>;
+
+  constructor(
+    settings: Map<string, ClientSettings>,
+    readonly reporter: Reporter,
+  ) {
+    this.#topologies = new TopologyRegistry(reporter);
+    for (const [name, own] of settings) this.#named.set(name, this.#create(own));
+  }
+
+  get cores(): ClientCore[] {
+    return [...this.#named.values(), ...this.#derived.values()].map(coreOf);
+  }
+
+  client(name: string = DEFAULT_CLIENT): RedisSentinelClient {
+    const client = this.#named.get(name);
+    if (client) return client;
+    const names = [...this.#named.keys()].map(show).join(', ');
+    throw invalidOption(
+      'clients',
+      `there is no client named ${show(name)}. The clients are ${names}.`,
+    );
+  }
+
+  core(name?: string): ClientCore {
+    return coreOf(this.client(name));
+  }
+
+  db(index: number, name?: string): RedisSentinelClient {
+    if (!Number.isSafeInteger(index) || index < 0) {
+      throw invalidOption('db', `${show(index)} is not a whole number of at least 0.`);
+    }
+    const { settings } = this.core(name).context;
+    if (index === settings.db) return this.client(name);
+
+    const derivedName = `${settings.name}/${index}`;
+    let client = this.#derived.get(derivedName);
+    if (!client) {
+      client = this.#create({ ...settings, name: derivedName, db: index });
+      this.#derived.set(derivedName, client);
+      if (this.#closing) void coreOf(client).close(0);
+    }
+    return client;
+  }
+
+  /** Connects every client. If a required one cannot, nothing is left open. */
+  async start(): Promise<void> {
+    try {
+      await Promise.all(
+        [...this.#named.values()].map(coreOf).map(async (core) => {
+          const { startup, startupTimeout } = core.context.settings;
+          if (startup === 'required') await core.whenConnected(startupTimeout);
+          else core.start();
+        }),
+      );
+    } catch (error) {
+      await (this.#closing ??= this.#closeAll(() => 0));
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    return (this.#closing ??= this.#closeAll((core) => core.context.settings.shutdownTimeout));
+  }
+
+  async #closeAll(graceOf: (core: ClientCore) => number): Promise<void> {
+    await Promise.all(this.cores.map((core) => core.close(graceOf(core))));
+    this.#topologies.stop();
+  }
+
+  #create(settings: ClientSettings): RedisSentinelClient {
+    const topology = this.#topologies.for(settings.source);
+    return new RedisSentinelClient({
+      settings,
+      topology,
+      reporter: this.reporter,
+      counters: zeroCounters(),
+    });
+  }
+}

@@ -1,0 +1,155 @@
+import { hasFlag, list } from '@ioredis/commands';
+import type { Command } from 'ioredis';
+
+/** What running a command a second time would do. */
+export type Effect =
+  /** Nothing. */
+  | 'read'
+  /** The same as the first time, with the same reply. */
+  | 'repeatable'
+  /** Nothing, because Redis keeps its reply and gives that again. */
+  | 'recorded'
+  /** Anything. */
+  | 'write';
+
+export interface CommandInfo {
+  /** In lower case. */
+  name: string;
+  effect: Effect;
+  isKnown: boolean;
+  /** A replica may answer it. */
+  onReplica: boolean;
+  /** Its reply depends on what is stored, so a later write can change it. */
+  observes: boolean;
+  /** It may touch keys that it does not name. */
+  isWide: boolean;
+  /** A script can run it and get the same reply. */
+  isScriptable: boolean;
+  isSubscription: boolean;
+  /** Which argument is a cursor. */
+  cursorAt?: number;
+  /** Which argument says how long to block, and its unit in milliseconds. */
+  block?: { at: number; unit: number };
+}
+
+type Args = Command['args'];
+type Refinement = (args: Args) => Partial<CommandInfo> | false;
+
+const words = (text: string): Set<string> => new Set(text.trim().split(/\s+/));
+
+/** Change nothing, but are about one node, or only make sense on the master. */
+const MASTER_READS = words(`
+  command echo info lastsave memory object ping pubsub role time touch unwatch wait waitaof watch`);
+const REPEATABLE = words('hmset mset psetex setex');
+const WIDE = words(`
+  dbsize debug eval eval_ro evalsha evalsha_ro fcall fcall_ro flushall flushdb info keys randomkey
+  scan sort sort_ro swapdb wait waitaof`);
+/** Writes that reach beyond their keys or their database. */
+const NOT_SCRIPTABLE = words('flushall flushdb migrate pfdebug restore-asking swapdb trimslots');
+const CURSORS: Record<string, number> = { scan: 0, hscan: 1, sscan: 1, zscan: 1 };
+
+const upper = (arg: unknown): string => (String(arg).length > 16 ? '' : String(arg).toUpperCase());
+const READ: Partial<CommandInfo> = { effect: 'read', observes: true };
+const REPEAT: Partial<CommandInfo> = { effect: 'repeatable' };
+
+const blocksAt = (at: number, unit = 1000): Partial<CommandInfo> => ({
+  block: { at, unit },
+  onReplica: false,
+  isScriptable: false,
+});
+const blocksLast: Refinement = (args) => blocksAt(args.length - 1);
+const blocksByOption =
+  (from: number): Refinement =>
+  (args) => {
+    for (let i = from; i < args.length && upper(args[i]) !== 'STREAMS'; i++) {
+      if (upper(args[i]) === 'BLOCK') return blocksAt(i + 1, 1);
+    }
+    return false;
+  };
+const readsUnlessStoring: Refinement = (args) =>
+  !args.slice(1).some((arg) => upper(arg).startsWith('STORE')) && READ;
+const readsWith =
+  (subcommands: Set<string>): Refinement =>
+  (args) =>
+    subcommands.has(upper(args[0])) && READ;
+const expiresLater: Refinement = (args) =>
+  args.length === 2 && Number(args[1]) > 0 && { ...REPEAT, observes: true };
+
+/** For the commands whose nature depends on their arguments. */
+const REFINEMENTS: Record<string, Refinement> = {
+  set: ({ length, 2: option }) =>
+    length > 2 &&
+    !(length === 3 && upper(option) === 'KEEPTTL') &&
+    !(length === 4 && /^[EP]X(AT)?$/.test(upper(option))) && { effect: 'write' },
+  expire: expiresLater,
+  pexpire: expiresLater,
+  sort: readsUnlessStoring,
+  georadius: readsUnlessStoring,
+  georadiusbymember: readsUnlessStoring,
+  acl: readsWith(words('CAT GETUSER LIST USERS WHOAMI')),
+  client: readsWith(words('GETNAME ID INFO LIST')),
+  config: readsWith(words('GET')),
+  slowlog: readsWith(words('GET LEN')),
+  script: (args) => (upper(args[0]) === 'LOAD' ? REPEAT : upper(args[0]) === 'EXISTS' && READ),
+  blpop: blocksLast,
+  brpop: blocksLast,
+  brpoplpush: blocksLast,
+  blmove: blocksLast,
+  bzpopmax: blocksLast,
+  bzpopmin: blocksLast,
+  blmpop: () => blocksAt(0),
+  bzmpop: () => blocksAt(0),
+  bzmove: () => blocksAt(3),
+  blmovem: () => blocksAt(4),
+  xread: blocksByOption(0),
+  xreadgroup: blocksByOption(3),
+};
+
+/** An unknown command is a write that is not safe to repeat. */
+function unknownCommand(name: string): CommandInfo {
+  return {
+    name,
+    effect: 'write',
+    isKnown: false,
+    onReplica: false,
+    observes: false,
+    isWide: true,
+    isScriptable: false,
+    isSubscription: false,
+    cursorAt: undefined,
+    block: undefined,
+  };
+}
+
+function knownCommand(name: string): CommandInfo {
+  // XINFO and XGROUP carry their flags on their subcommands.
+  const readsData = hasFlag(name, 'readonly') || name === 'xinfo';
+  const writesData = hasFlag(name, 'write') || name === 'xgroup';
+  const reads = readsData || MASTER_READS.has(name);
+  const cursorAt = CURSORS[name];
+  return {
+    ...unknownCommand(name),
+    effect: reads ? 'read' : REPEATABLE.has(name) || name === 'set' ? 'repeatable' : 'write',
+    isKnown: true,
+    onReplica: readsData && !MASTER_READS.has(name),
+    observes: reads,
+    isWide: WIDE.has(name),
+    isScriptable:
+      (writesData ? !NOT_SCRIPTABLE.has(name) : readsData && !WIDE.has(name)) &&
+      !hasFlag(name, 'noscript') &&
+      cursorAt === undefined,
+    isSubscription: name.endsWith('subscribe'),
+    cursorAt,
+  };
+}
+
+const TABLE = new Map(
+  list.map((name) => [name, { info: knownCommand(name), refine: REFINEMENTS[name] }]),
+);
+
+export function describeCommand({ name, args }: Pick<Command, 'name' | 'args'>): CommandInfo {
+  const entry = TABLE.get(name) ?? TABLE.get(String(name).toLowerCase());
+  if (!entry) return unknownCommand(String(name).toLowerCase());
+  const refinement = entry.refine?.(args);
+  return refinement ? { ...entry.info, ...refinement } : entry.info;
+}

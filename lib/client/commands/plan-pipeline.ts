@@ -1,0 +1,41 @@
+import type { Command } from 'ioredis';
+import { RedisSentinelError } from '../../errors.js';
+import type { CommandInfo } from './command-table.js';
+
+export interface Step {
+  command: Command;
+  info: CommandInfo;
+}
+
+export interface Transaction {
+  multi: Command;
+  steps: Step[];
+  exec: Command;
+}
+
+/**
+ * Groups each `MULTI` … `EXEC` of a pipeline into one unit. A stray `MULTI`, `EXEC` or `DISCARD`
+ * stays a step, for `admit` to refuse. One refusal refuses all: the rest may depend on it.
+ */
+export function planPipeline(
+  steps: Step[],
+  admit: (step: Step) => RedisSentinelError | undefined,
+): (Step | Transaction)[] | RedisSentinelError {
+  const units: (Step | Transaction)[] = [];
+  let openAt = -1;
+  for (const step of steps) {
+    if (step.info.name === 'exec' && openAt >= 0) {
+      const [multi, ...inner] = units.splice(openAt) as [Step, ...Step[]];
+      units.push({ multi: multi.command, steps: inner, exec: step.command });
+      openAt = -1;
+    } else {
+      if (step.info.name === 'multi' && openAt < 0) openAt = units.length;
+      units.push(step);
+    }
+  }
+  for (const step of units.flatMap((unit) => ('steps' in unit ? unit.steps : unit))) {
+    const refusal = admit(step);
+    if (refusal) return refusal;
+  }
+  return units;
+}

@@ -1,0 +1,197 @@
+import { Command } from 'ioredis';
+import { RedisSentinelError } from '../errors.js';
+import { isTraced, showToTracers } from '../wire/ioredis-internals.js';
+import { BlockingCall } from './calls/blocking-call.js';
+import type { Call } from './calls/call.js';
+import { CommandCall } from './calls/command-call.js';
+import { commandCall, transactionCall } from './calls/create-call.js';
+import { Records } from './calls/records.js';
+import { ScriptCall, type ScriptRequest } from './calls/script-call.js';
+import type { TransactionCall } from './calls/transaction-call.js';
+import { refusalOf } from './commands/admission.js';
+import { type CommandInfo, describeCommand } from './commands/command-table.js';
+import { planPipeline } from './commands/plan-pipeline.js';
+import type { Prefixes } from './commands/prefixes.js';
+import type { SubscriptionCommands } from './connections/subscription-commands.js';
+import type { ClientContext } from './context.js';
+import type { Lane } from './lanes/lane.js';
+import type { Lease } from './lanes/lease.js';
+import type { Pool } from './lanes/pool.js';
+import { WriteBatcher } from './lanes/write-batcher.js';
+import { ReadRouter } from './replicas/read-router.js';
+
+/** Where the caller wants its commands: by `readFrom`, on the master, or on a lent connection. */
+export type Route = 'any' | 'master' | Lease;
+
+export interface DispatcherParts {
+  master: Lane;
+  pool: Pool;
+  prefixes: Prefixes;
+  subscriptions: SubscriptionCommands;
+}
+
+/** Turns commands into calls, and gives each to the lane that should carry it. */
+export class Dispatcher {
+  /** Made when first needed, since it costs connections and probes. */
+  reads?: ReadRouter;
+  /** Once set, new calls are turned away with it. */
+  closeReason?: string;
+
+  private readonly records: Records;
+  private readonly writes: WriteBatcher;
+
+  constructor(
+    private readonly context: ClientContext,
+    private readonly parts: DispatcherParts,
+  ) {
+    this.records = new Records(context.settings);
+    this.writes = new WriteBatcher(context, this.records, parts.master);
+    if (context.settings.readFrom !== 'master') this.readRouter();
+  }
+
+  get isBusy(): boolean {
+    return this.writes.isBusy || this.reads?.isBusy === true;
+  }
+
+  send(command: Command, route: Route): void {
+    const info = describeCommand(command);
+    const refusal = this.refusalOf(command, info, route, false, false);
+    if (refusal) return command.reject(refusal);
+    this.prepare(command, info);
+    if (info.isSubscription) return this.parts.subscriptions.run(command, info.name);
+
+    const call = commandCall(this.context, command, info);
+    if (typeof route !== 'string') this.toLease([call], route);
+    else if (this.closeReason) call.turnAway(this.closeReason);
+    else if (info.block) this.toPool([call]);
+    else if (info.onReplica && this.followsReadFrom(route)) this.reads!.route(call);
+    else this.toMaster(call, info.effect !== 'read');
+  }
+
+  /** A pipeline stays on one connection, so that its commands run in order. */
+  sendPipeline(commands: Command[], route: Route, isReadOnly: boolean): void {
+    const steps = commands.map((command) => ({ command, info: describeCommand(command) }));
+    const units = planPipeline(steps, ({ command, info }) =>
+      this.refusalOf(command, info, route, true, isReadOnly),
+    );
+    if (units instanceof RedisSentinelError)
+      return commands.forEach((command) => command.reject(units));
+    for (const { command, info } of steps) this.prepare(command, info);
+
+    const calls = units.map((unit) =>
+      'steps' in unit
+        ? transactionCall(this.context, unit)
+        : commandCall(this.context, unit.command, unit.info),
+    );
+    shareDeadline(calls, this.context.settings.commandTimeout);
+
+    if (typeof route !== 'string') this.toLease(calls, route);
+    else if (this.closeReason) for (const call of calls) call.turnAway(this.closeReason);
+    else if (calls.some((call) => call instanceof BlockingCall)) this.toPool(calls);
+    else if (isReadOnly && route === 'any' && this.context.topology.masterName !== undefined) {
+      this.readRouter().routeTogether(calls);
+    } else {
+      // Reads are recorded along with the writes, since a second run would see those writes.
+      const hasWrites = calls.some((call) => call.effect !== 'read');
+      for (const call of calls) this.toMaster(call, hasWrites);
+    }
+  }
+
+  runScript(request: ScriptRequest, route: 'any' | 'master'): Promise<unknown> {
+    this.context.counters.commands++;
+    const reply = new Promise((resolve, reject) => {
+      const call = new ScriptCall(this.context, this.records, request, { resolve, reject });
+      if (this.closeReason) call.turnAway(this.closeReason);
+      else if (call.effect === 'read' && this.followsReadFrom(route)) this.reads!.route(call);
+      else this.toMaster(call, false);
+    });
+    if (isTraced()) this.traceScript(request, reply);
+    return reply;
+  }
+
+  private followsReadFrom(route: Route): boolean {
+    return route === 'any' && this.context.settings.readFrom !== 'master';
+  }
+
+  private refusalOf(
+    command: Command,
+    info: CommandInfo,
+    route: Route,
+    inPipeline: boolean,
+    isReadOnly: boolean,
+  ): RedisSentinelError | undefined {
+    const place = { inPipeline, isReadOnly, isLent: typeof route !== 'string' };
+    return refusalOf(command, info, place) ?? this.parts.prefixes.refusalOf(info);
+  }
+
+  private prepare(command: Command, info: CommandInfo): void {
+    this.context.counters.commands++;
+    this.parts.prefixes.apply(command, info);
+    if (isTraced()) this.trace(command);
+  }
+
+  private toMaster(call: Call, wantsRecord: boolean): void {
+    // Marked now: the next sample of the master's offset is queued behind this call.
+    if (call.effect !== 'read') this.reads?.noteWrite(call);
+    if (!wantsRecord || !this.context.settings.exactlyOnce) this.writes.pass(call);
+    else if (call instanceof CommandCall) this.writes.record(call);
+    else this.writes.recordTransaction(call as TransactionCall);
+  }
+
+  private toPool(calls: Call[]): void {
+    const { deadline, startedAt } = calls[0]!;
+    this.parts.pool.borrow({
+      // One that would block for ever still gets an answer when the pool is full.
+      deadline: deadline < Infinity ? deadline : startedAt + this.context.settings.commandTimeout,
+      giveUp: (reason) => calls.forEach((call) => call.giveUp(reason)),
+      use: (lease) => {
+        this.toLease(calls, lease);
+        lease.end();
+      },
+    });
+  }
+
+  private toLease(calls: Call[], lease: Lease): void {
+    for (const call of calls) {
+      // Marked at its end: samples go by another connection, and could overtake it.
+      if (call.effect !== 'read') call.onSettled = () => this.reads?.noteWrite(call);
+      lease.submit(call);
+    }
+  }
+
+  private readRouter(): ReadRouter {
+    return (this.reads ??= new ReadRouter(this.context, this.parts.master, (call) =>
+      this.writes.pass(call),
+    ));
+  }
+
+  private trace(command: Command): void {
+    const { settings, topology } = this.context;
+    showToTracers(command, {
+      host: topology.master?.host,
+      port: topology.master?.port,
+      db: settings.db,
+    });
+  }
+
+  private traceScript({ script, keys }: ScriptRequest, reply: Promise<unknown>): void {
+    const standIn = new Command('evalsha', [script.digest, keys.length, ...keys]);
+    standIn.promise.catch(() => {});
+    this.trace(standIn);
+    reply.then(
+      () => standIn.resolve(null),
+      (error: Error) => standIn.reject(error),
+    );
+  }
+}
+
+/** The calls of a pipeline wait for each other, so each gets the time that all of them may take. */
+function shareDeadline(calls: Call[], commandTimeout: number): void {
+  const waits = calls.reduce(
+    (sum, call) => sum + (call.deadline - call.startedAt - commandTimeout),
+    0,
+  );
+  const deadline = calls[0]!.startedAt + commandTimeout + waits;
+  const pipeline = {};
+  for (const call of calls) Object.assign(call, { deadline, pipeline });
+}

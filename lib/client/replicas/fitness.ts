@@ -1,0 +1,45 @@
+import type { Fields } from '../../wire/resp.js';
+
+/** Where the master's replication stream stood after all writes up to `mark`. */
+export interface Sample {
+  mark: number;
+  /** Offsets compare only within one history. */
+  history: string;
+  offset: number;
+  at: number;
+}
+
+export const UNFIT = -1;
+
+/** Keeps the samples of the last `maxLag` ms and one before, which a fit replica must have passed. */
+export function addSample(samples: readonly Sample[], sample: Sample, maxLag: number): Sample[] {
+  const all = [...samples.filter(({ history }) => history === sample.history), sample];
+  return all.slice(
+    Math.max(
+      0,
+      all.findLastIndex(({ at }) => sample.at - at >= maxLag),
+    ),
+  );
+}
+
+/**
+ * The highest mark that a replica has passed, from its `INFO replication`, or `UNFIT`.
+ * `mayBeUnlinked` is for when the master is gone: no replica is linked then, and none falls behind.
+ */
+export function judgeReplica(
+  info: Fields,
+  samples: readonly Sample[],
+  mayBeUnlinked: boolean,
+): number {
+  const isSound =
+    info.role === 'slave' &&
+    info.master_sync_in_progress === '0' &&
+    (info.master_link_status === 'up' || mayBeUnlinked);
+  if (!isSound) return UNFIT;
+
+  const offset = Number(info.slave_repl_offset);
+  const passed = samples.findLast(
+    (sample) => sample.history === info.master_replid && sample.offset <= offset,
+  );
+  return passed?.mark ?? UNFIT;
+}

@@ -1,0 +1,140 @@
+import type { Call } from '../calls/call.js';
+import { ScanCall } from '../calls/scan-call.js';
+import type { ClientContext } from '../context.js';
+import type { Lane } from '../lanes/lane.js';
+import { WaitingRoom } from '../lanes/waiting-room.js';
+import { UNFIT } from './fitness.js';
+import type { Replica } from './replica.js';
+import { ReplicaSet } from './replica-set.js';
+
+/** Chooses the node for each read, so that none misses a write of this client. */
+export class ReadRouter {
+  private readonly replicas: ReplicaSet;
+  private readonly waiting: WaitingRoom<Call>;
+  /** Reads of `readPipeline()`, which ask for a replica whatever `readFrom` says. */
+  private readonly wantsReplica = new WeakSet<Call>();
+  private turn = 0;
+
+  constructor(
+    private readonly context: ClientContext,
+    private readonly master: Lane,
+    private readonly toMaster: (call: Call) => void,
+  ) {
+    this.waiting = new WaitingRoom(
+      context.settings.maxQueuedCommands,
+      'no replica became fit to read from',
+    );
+    this.replicas = new ReplicaSet(context, master, toMaster, {
+      changed: () => this.reroute(this.waiting.takeAll()),
+      reroute: (calls) => this.reroute(calls),
+    });
+  }
+
+  get isReady(): boolean {
+    return this.replicas.isSurveyed;
+  }
+
+  get queueDepth(): number {
+    return this.replicas.all.reduce((sum, { lane }) => sum + lane.queueDepth, this.waiting.size);
+  }
+
+  get isBusy(): boolean {
+    return this.waiting.size > 0 || this.replicas.all.some(({ lane }) => lane.isBusy);
+  }
+
+  start(): void {
+    this.replicas.start();
+  }
+
+  close(reason: string): void {
+    for (const call of this.waiting.takeAll()) call.giveUp(reason);
+    this.replicas.close(reason);
+  }
+
+  noteWrite(call: Call): void {
+    this.replicas.marks.noteWrite(call.keys());
+  }
+
+  route(call: Call): void {
+    call.replicaMark = this.markFor(call);
+    this.send(call, this.choose(call));
+  }
+
+  /** Sends a `readPipeline()` to one node. */
+  routeTogether(calls: Call[]): void {
+    this.start();
+    const mark = calls.reduce((highest, call) => Math.max(highest, this.markFor(call)), 0);
+    for (const call of calls) {
+      call.replicaMark = mark;
+      this.wantsReplica.add(call);
+    }
+    const lane = this.choose(calls.find(isScanUnderWay) ?? calls[0]!);
+    for (const call of calls) this.send(call, lane);
+  }
+
+  /** For when the master's connection is lost: a replica may be able to answer sooner. */
+  rescueFromMaster(): void {
+    const canMove = ({ replicaMark }: Call): boolean =>
+      replicaMark !== undefined && this.replicas.all.some(({ passed }) => passed >= replicaMark);
+    this.reroute(this.master.withdraw(canMove));
+  }
+
+  private markFor(call: Call): number {
+    // A scan owes nothing to writes made since it began.
+    return isScanUnderWay(call) ? 0 : this.replicas.marks.markFor(call.keys());
+  }
+
+  private reroute(calls: Call[]): void {
+    let previous: Call | undefined;
+    let lane: Lane | undefined;
+    for (const call of calls) {
+      if (!call.pipeline || call.pipeline !== previous?.pipeline) lane = this.choose(call);
+      previous = call;
+      this.send(call, lane);
+    }
+  }
+
+  private send(call: Call, lane: Lane | undefined): void {
+    if (!lane) this.waiting.enter(call);
+    else if (lane === this.master) this.toMaster(call);
+    else lane.submit(call);
+  }
+
+  /** `undefined` if the call must wait for a replica. */
+  private choose(call: Call): Lane | undefined {
+    const { all } = this.replicas;
+    let mark = call.replicaMark!;
+    if (isScanUnderWay(call)) {
+      if (call.continuesOn(this.master.connection)) return this.master;
+      const home = all.find(
+        ({ lane, passed }) => passed !== UNFIT && call.continuesOn(lane.connection),
+      );
+      if (home && home.passed >= mark) return home.lane;
+      // It starts again, and must then see what a new scan would.
+      mark = Math.max(mark, this.replicas.marks.markFor(call.keys()));
+    }
+
+    const { readFrom } = this.context.settings;
+    const prefersMaster = readFrom === 'masterPreferred' && !this.wantsReplica.has(call);
+    if (prefersMaster && this.master.connection) return this.master;
+
+    const replica = this.nextReplica(mark);
+    if (replica) return replica.lane;
+    const isAnyFit = all.some(({ passed }) => passed !== UNFIT);
+    const mustWait = readFrom === 'replica' || (this.wantsReplica.has(call) && !this.isReady);
+    return mustWait && !isAnyFit ? undefined : this.master;
+  }
+
+  private nextReplica(mark: number): Replica | undefined {
+    const { all } = this.replicas;
+    for (let tried = 0; tried < all.length; tried++) {
+      this.turn = (this.turn + 1) % all.length;
+      if (all[this.turn]!.passed >= mark) return all[this.turn];
+    }
+    return undefined;
+  }
+}
+
+function isScanUnderWay(call: Call): call is ScanCall {
+  return call instanceof ScanCall && call.isUnderWay;
+}
