@@ -1,0 +1,74 @@
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Inject,
+  Module,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { ClientRegistry } from './client/client-registry.js';
+import { RedisSentinelClient } from './client/redis-sentinel.client.js';
+import { EventLog } from './event-log.js';
+import {
+  optionsSource,
+  type RedisSentinelModuleAsyncOptions,
+  type RedisSentinelModuleOptions,
+} from './module-options.js';
+import { resolveOptions } from './options/resolve-options.js';
+import { DEFAULT_CLIENT } from './options/settings.js';
+import { RedisSentinelService } from './redis-sentinel.service.js';
+import { getRedisToken } from './redis.decorators.js';
+
+@Module({})
+export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown {
+  static forRoot({ isGlobal, ...options }: RedisSentinelModuleOptions = {}): DynamicModule {
+    const clientNames = Object.keys(options.clients ?? {});
+    return this.forRootAsync({ isGlobal, clientNames, useFactory: () => options });
+  }
+
+  static forRootAsync(options: RedisSentinelModuleAsyncOptions): DynamicModule {
+    const source = optionsSource(options);
+    const registry: FactoryProvider = {
+      provide: ClientRegistry,
+      inject: [EventLog, ...(source.inject ?? [])],
+      useFactory: async (log: EventLog, ...dependencies: unknown[]) =>
+        new ClientRegistry(resolveOptions(await source.useFactory(...dependencies)), log),
+    };
+    const clients = [...new Set([DEFAULT_CLIENT, ...(options.clientNames ?? [])])].map(
+      (name): FactoryProvider => ({
+        provide: getRedisToken(name),
+        inject: [ClientRegistry],
+        useFactory: (clients: ClientRegistry) => clients.client(name),
+      }),
+    );
+    const exported = [
+      registry,
+      ...clients,
+      { provide: RedisSentinelClient, useExisting: getRedisToken() },
+      RedisSentinelService,
+    ];
+    return {
+      module: RedisSentinelModule,
+      global: options.isGlobal ?? true,
+      imports: options.imports,
+      providers: [...source.providers, EventLog, ...exported],
+      exports: exported,
+    };
+  }
+
+  /** @internal */
+  constructor(
+    @Inject(ClientRegistry) private readonly registry: ClientRegistry,
+    @Inject(EventLog) private readonly log: EventLog,
+  ) {}
+
+  // Not in the factory: if another provider then failed, no hook would close the connections.
+  onModuleInit(): Promise<void> {
+    return this.registry.start();
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.registry.close();
+    this.log.close();
+  }
+}
