@@ -15,7 +15,7 @@ function mapStringsTo(type: StringConstructor | BufferConstructor): TypeMapping 
     [RESP_TYPES.VERBATIM_STRING]: type,
     [RESP_TYPES.MAP]: Array,
     [RESP_TYPES.SET]: Array,
-  } as TypeMapping;
+  };
 }
 
 const TEXT = mapStringsTo(String);

@@ -66,7 +66,7 @@ export class OwnConnection extends Redis {
   /** Whether a reply is due that is worth waiting for at shutdown. */
   get isBusy(): boolean {
     const next = this.commandQueue.peekFront()?.command;
-    return this.status === 'ready' && next !== undefined && !describeCommand(next as Command).block;
+    return this.status === 'ready' && next !== undefined && !describeCommand(next).block;
   }
 
   shutDown(): void {

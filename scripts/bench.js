@@ -1,0 +1,17 @@
+// `npm run bench`: installs the peers apart from the project's own dependencies, then runs the
+// suites that its arguments name.
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { root, run } from './commands.js';
+import { ensureDependencies } from './dependencies.js';
+import { ensureRedisServer } from './redis-server.js';
+
+ensureDependencies();
+ensureRedisServer();
+if (!existsSync(join(root, 'bench/node_modules'))) {
+  run('npm', ['ci', '--prefix', 'bench', '--no-audit', '--no-fund']);
+}
+run('npm', ['run', '--silent', 'build']);
+rmSync(join(root, 'bench/dist'), { recursive: true, force: true });
+run('npx', ['tsc', '-p', 'bench']);
+run(process.execPath, ['bench/dist/main.js', ...process.argv.slice(2)]);
