@@ -5,7 +5,7 @@ import type { SentinelWatcher } from './sentinel-watcher.js';
 /** Why these sentinels have named no master, and whether waiting could still help. */
 export function explainAbsence(
   masterName: string,
-  watchers: readonly SentinelWatcher[],
+  watchers: readonly Pick<SentinelWatcher, 'endpoint' | 'failure' | 'observations'>[],
 ): { error: RedisSentinelError; isFinal: boolean } {
   const findings = watchers.map(({ endpoint, failure, observations }) => {
     const seen = observations.get(masterName);

@@ -15,7 +15,7 @@ export interface WatcherHost {
 }
 
 /** Without these, a failover is noticed only by the next poll. */
-const VITAL_EVENTS = ['+elected-leader', '+promoted-slave', '+switch-master'];
+export const VITAL_EVENTS = ['+elected-leader', '+promoted-slave', '+switch-master'];
 const OTHER_EVENTS = [
   '+try-failover',
   '-failover-abort-no-good-slave',
