@@ -16,5 +16,12 @@ export { RedisSentinelService, type RedisSentinelStats } from './redis-sentinel.
 export type { RedisSentinelEvent } from './events.js';
 export type { TopologySnapshot } from './topology/topology.js';
 
+// Retrying requests
+export { RedisRetry } from './retry/redis-retry.decorator.js';
+export { RedisRetryInterceptor } from './retry/redis-retry.interceptor.js';
+export { retryOnRedisError, withRedisRetry } from './retry/retry.operator.js';
+export type { RedisRetryOptions } from './retry/retry.options.js';
+export { isTransientRedisError } from './retry/transient-error.js';
+
 // Errors
 export { RedisSentinelError, type RedisSentinelErrorCode } from './errors.js';

@@ -1,0 +1,108 @@
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { type HealthIndicatorResult, HealthIndicatorService } from '@nestjs/terminus';
+import { ClientRegistry } from '../client/client-registry.js';
+import { check } from '../options/value.schemas.js';
+import { type Finding, joinSentences } from './finding.js';
+import {
+  DEFAULT_TIMEOUT_MS,
+  OPTION_SCHEMAS,
+  type RedisCheckOptions,
+  type RedisMemoryCheckOptions,
+  type RedisReplicationCheckOptions,
+  type RedisSentinelCheckOptions,
+} from './health.options.js';
+import { checkMemory } from './memory.check.js';
+import { checkPing } from './ping.check.js';
+import { Probe } from './probe.js';
+import { checkReplication } from './replication.check.js';
+import { checkSentinels } from './sentinel.check.js';
+
+/** The share of `timeout` that Redis gets. The rest is for the answer to be out in time. */
+const WAITING_SHARE = 0.9;
+
+/** Checks for Terminus. They use the app's open connections, and never throw. */
+@Injectable()
+export class RedisSentinelHealthIndicator {
+  /** @internal */
+  constructor(
+    @Inject(HealthIndicatorService) private readonly indicators: HealthIndicatorService,
+    @Inject(ModuleRef) private readonly modules: ModuleRef,
+    @Optional() @Inject(ClientRegistry) private registry?: ClientRegistry,
+  ) {}
+
+  /** Whether the master answers and is the master, with its address and the latency. */
+  pingCheck<const Key extends string>(
+    key: Key,
+    options?: RedisCheckOptions,
+  ): Promise<HealthIndicatorResult<Key>> {
+    return this.run(key, 'pingCheck', options, checkPing);
+  }
+
+  /** How many sentinels answer, whether they agree, and whether they could authorise a failover. */
+  sentinelCheck<const Key extends string>(
+    key: Key,
+    options?: RedisSentinelCheckOptions,
+  ): Promise<HealthIndicatorResult<Key>> {
+    return this.run(key, 'sentinelCheck', options, checkSentinels);
+  }
+
+  /** Each replica's link and lag, as the master sees them. */
+  replicationCheck<const Key extends string>(
+    key: Key,
+    options?: RedisReplicationCheckOptions,
+  ): Promise<HealthIndicatorResult<Key>> {
+    return this.run(key, 'replicationCheck', options, checkReplication);
+  }
+
+  /** The master's memory, against its `maxmemory` or a given limit. */
+  memoryCheck<const Key extends string>(
+    key: Key,
+    options?: RedisMemoryCheckOptions,
+  ): Promise<HealthIndicatorResult<Key>> {
+    return this.run(key, 'memoryCheck', options, checkMemory);
+  }
+
+  private async run<Key extends string>(
+    key: Key,
+    name: keyof typeof OPTION_SCHEMAS,
+    options: unknown,
+    examine: (probe: Probe, thresholds: object) => Promise<Finding>,
+  ): Promise<HealthIndicatorResult<Key>> {
+    try {
+      const checked = check(OPTION_SCHEMAS[name], options ?? {}, name);
+      const { client, timeout = DEFAULT_TIMEOUT_MS, ...thresholds } = checked;
+      const probe = new Probe(this.clients().core(client), Math.ceil(timeout * WAITING_SHARE));
+      return this.report(key, await examine(probe, thresholds));
+    } catch (error) {
+      return this.report(key, { details: {}, failures: [(error as Error).message] });
+    }
+  }
+
+  private report<Key extends string>(key: Key, finding: Finding): HealthIndicatorResult<Key> {
+    const indicator = this.indicators.check(key);
+    const message = joinSentences(finding.failures);
+    const warning = joinSentences(finding.warnings);
+    const details = {
+      ...(message && { message }),
+      ...(warning && { warning }),
+      ...finding.details,
+    };
+    if (message) return indicator.down(details);
+    // Terminus 11 has no such method, and drops a result with that status.
+    return warning && typeof indicator.degraded === 'function'
+      ? indicator.degraded(details)
+      : indicator.up(details);
+  }
+
+  /** With `isGlobal: false` the clients are in the app, but not in this module's sight. */
+  private clients(): ClientRegistry {
+    try {
+      return (this.registry ??= this.modules.get<ClientRegistry>(ClientRegistry, {
+        strict: false,
+      }));
+    } catch (cause) {
+      throw new Error('The app does not import RedisSentinelModule.forRoot().', { cause });
+    }
+  }
+}

@@ -1,0 +1,34 @@
+import { RedisSentinelError } from '../errors.js';
+
+/** What a passing error says of the command that met it. */
+export type Outcome = 'UNAVAILABLE' | 'OUTCOME_UNKNOWN';
+
+// Our clients absorb these replies, but the plain ioredis of `createConnection()` passes them on.
+// Redis 6 puts words of its own before an error from inside a script.
+const NOT_NOW =
+  /(^|^ERR Error running script .*[ -]|^EXECABORT .*: )(READONLY You|LOADING \w+ is|MASTERDOWN Link|BUSY \w+ is|NOREPLICAS Not)|^UNBLOCKED force/;
+
+/** `undefined` for an error that waiting does not mend. */
+export function outcomeOf(error: unknown): Outcome | undefined {
+  if (error instanceof RedisSentinelError) {
+    if (error.code === 'SENTINEL_UNREACHABLE') return 'UNAVAILABLE';
+    return error.code === 'UNAVAILABLE' || error.code === 'OUTCOME_UNKNOWN'
+      ? error.code
+      : undefined;
+  }
+  if (!(error instanceof Error)) return undefined;
+  if (error.name === 'MaxRetriesPerRequestError') return 'OUTCOME_UNKNOWN';
+  if (error.name !== 'ReplyError') return undefined;
+
+  const { previousErrors = [] } = error as { previousErrors?: Error[] };
+  const replies = previousErrors.length > 0 ? previousErrors : [error];
+  return replies.every(({ message }) => NOT_NOW.test(message)) ? 'UNAVAILABLE' : undefined;
+}
+
+/**
+ * Whether the error comes from a state of Redis that passes, such as a failover.
+ * That includes `OUTCOME_UNKNOWN`, after which only idempotent work may be repeated.
+ */
+export function isTransientRedisError(error: unknown): boolean {
+  return outcomeOf(error) !== undefined;
+}
