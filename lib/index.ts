@@ -23,5 +23,24 @@ export { retryOnRedisError, withRedisRetry } from './retry/retry.operator.js';
 export type { RedisRetryOptions } from './retry/retry.options.js';
 export { isTransientRedisError } from './retry/transient-error.js';
 
+// Repositories
+export {
+  Field,
+  Id,
+  Indexed,
+  RedisEntity,
+  type RedisEntityOptions,
+  Version,
+} from './repository/entity/entity.decorators.js';
+export { RedisRepository } from './repository/redis.repository.js';
+export { SaveManyError } from './repository/repository.errors.js';
+export { getRedisRepositoryToken, InjectRedisRepository } from './repository/repository.module.js';
+export type {
+  EntityData,
+  FindOptions,
+  ReindexReport,
+  Where,
+} from './repository/repository.types.js';
+
 // Errors
 export { RedisSentinelError, type RedisSentinelErrorCode } from './errors.js';

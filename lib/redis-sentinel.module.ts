@@ -3,12 +3,15 @@ import {
   type FactoryProvider,
   Inject,
   Module,
+  type ModuleMetadata,
   type OnApplicationShutdown,
   type OnModuleInit,
+  Scope,
 } from '@nestjs/common';
 import { ClientRegistry } from './client/client-registry.js';
 import { RedisSentinelClient } from './client/redis-sentinel.client.js';
-import { EventLog } from './event-log.js';
+import { EventLog } from './observability/event-log.js';
+import { Metrics } from './observability/metrics.js';
 import {
   optionsSource,
   type RedisSentinelModuleAsyncOptions,
@@ -17,7 +20,7 @@ import {
 import { resolveOptions } from './options/resolve-options.js';
 import { DEFAULT_CLIENT } from './options/settings.js';
 import { RedisSentinelService } from './redis-sentinel.service.js';
-import { getRedisToken } from './redis.decorators.js';
+import { getRedisToken, injectedNames } from './redis.decorators.js';
 
 @Module({})
 export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown {
@@ -34,9 +37,12 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
       useFactory: async (log: EventLog, ...dependencies: unknown[]) =>
         new ClientRegistry(resolveOptions(await source.useFactory(...dependencies)), log),
     };
-    const clients = [...new Set([DEFAULT_CLIENT, ...(options.clientNames ?? [])])].map(
+    const declared = [DEFAULT_CLIENT, ...(options.clientNames ?? [])];
+    const clients = [...new Set([...declared, ...injectedNames])].map(
       (name): FactoryProvider => ({
         provide: getRedisToken(name),
+        // A transient factory runs only if this app injects it, and can then list the real names.
+        scope: declared.includes(name) ? Scope.DEFAULT : Scope.TRANSIENT,
         inject: [ClientRegistry],
         useFactory: (clients: ClientRegistry) => clients.client(name),
       }),
@@ -51,9 +57,17 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
       module: RedisSentinelModule,
       global: options.isGlobal ?? true,
       imports: options.imports,
-      providers: [...source.providers, EventLog, ...exported],
+      providers: [...source.providers, EventLog, Metrics, ...exported],
       exports: exported,
     };
+  }
+
+  /** Provides a repository for each entity. With `isGlobal: false`, `imports` must export the root. */
+  static forFeature(
+    entities: readonly EntityClass[],
+    { imports }: Pick<ModuleMetadata, 'imports'> = {},
+  ): DynamicModule {
+    return RedisRepositoryModule.of(entities, imports);
   }
 
   /** @internal */

@@ -1,0 +1,81 @@
+import type { Duration } from '../../options/duration.js';
+import type { EntityClass } from '../repository.types.js';
+
+export interface RedisEntityOptions {
+  /** Each entity is the hash `<keyPrefix><prefix>:<id>`. */
+  prefix: string;
+  /** @default 'default' */
+  client?: string;
+  /** Each save and update starts it afresh. Without it, entities stay. */
+  ttl?: Duration;
+}
+
+interface FieldOptions {
+  /**
+   * `String`, `Number`, `Boolean`, `Date`, `BigInt`, `Buffer`, `Object` for any nested value, or a
+   * class of your own. Needed for unions such as `string | null`, and without decorator metadata.
+   */
+  type?: EntityClass | BigIntConstructor;
+}
+
+interface IndexedOptions extends FieldOptions {
+  /** No two entities may have the same value. `null` and absent values are exempt. */
+  unique?: boolean;
+  /** Allows `gt`, `gte`, `lt`, `lte` and `orderBy`. */
+  range?: boolean;
+}
+
+/** One use of a property decorator, as written. It is checked when the repository is made. */
+export interface Declaration {
+  decorator: 'Id' | 'Field' | 'Indexed' | 'Version';
+  property: string | symbol;
+  options: unknown;
+  isAccessor: boolean;
+}
+
+const entities = new WeakMap<object, RedisEntityOptions>();
+const declarations = new WeakMap<object, Declaration[]>();
+
+/** Makes a class storable. Only its decorated properties are stored. */
+export function RedisEntity(options: RedisEntityOptions): ClassDecorator {
+  return (target) => void entities.set(target, options);
+}
+
+/** The id: a string, generated when it is missing, or a whole number. */
+export function Id(options?: { type?: StringConstructor | NumberConstructor }): PropertyDecorator {
+  return declare('Id', options);
+}
+
+/** A stored property. */
+export function Field(options?: FieldOptions): PropertyDecorator {
+  return declare('Field', options);
+}
+
+/** A stored property that queries can use. */
+export function Indexed(options?: IndexedOptions): PropertyDecorator {
+  return declare('Indexed', options);
+}
+
+/** A number that each write raises. A save with any but the stored one is a `VERSION_CONFLICT`. */
+export function Version(): PropertyDecorator {
+  return declare('Version');
+}
+
+export function entityOptionsOf(target: object): RedisEntityOptions | undefined {
+  return entities.get(target);
+}
+
+/** Those of base classes come first. */
+export function declarationsOf(prototype: object | null): Declaration[] {
+  if (!prototype) return [];
+  const inherited = declarationsOf(Object.getPrototypeOf(prototype) as object | null);
+  return [...inherited, ...(declarations.get(prototype) ?? [])];
+}
+
+function declare(decorator: Declaration['decorator'], options: unknown = {}): PropertyDecorator {
+  return (prototype, property, descriptor?: PropertyDescriptor) => {
+    const isAccessor = descriptor !== undefined && ('get' in descriptor || 'set' in descriptor);
+    const own = declarations.get(prototype) ?? [];
+    declarations.set(prototype, [...own, { decorator, property, options, isAccessor }]);
+  };
+}

@@ -1,0 +1,16 @@
+/**
+ * The stored layout, as docs/repositories.md describes it. Users' data depends on every name here
+ * and in scripts/, so a change needs a new version and must still read the old one.
+ */
+export const LAYOUT_VERSION = 1;
+
+/** No entity's prefix starts with this, so no record can be named like a bookkeeping key. */
+export const RESERVED_PREFIX = '__redis-sentinel';
+
+/** Followed by a property's name, the hash field which says that the property is `null`. */
+export const NULL_MARK = '__null:';
+
+/** What the bookkeeping keys of an entity start with. The first `#` ends the entity's prefix. */
+export function bookkeepingStem(keyPrefix: string, prefix: string): string {
+  return `${keyPrefix}${RESERVED_PREFIX}-repo:${prefix.replace(/[%#]/g, encodeURIComponent)}#`;
+}

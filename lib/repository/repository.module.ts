@@ -1,0 +1,70 @@
+import {
+  type DynamicModule,
+  type FactoryProvider,
+  Inject,
+  Module,
+  type ModuleMetadata,
+} from '@nestjs/common';
+import { ClientRegistry } from '../client/client-registry.js';
+import { invalidOption } from '../errors.js';
+import { show } from '../options/duration.js';
+import { type EntitySchema, schemaOf } from './entity/entity.schema.js';
+import { RedisRepository } from './redis.repository.js';
+import type { EntityClass } from './repository.types.js';
+import { EntityStore } from './store/entity.store.js';
+
+/** Symbols, since two classes may have one name. */
+const tokens = new WeakMap<EntityClass, symbol>();
+/** The stores of each app, whichever of its modules asked for them. */
+const storesOfApps = new WeakMap<ClientRegistry, EntityStore[]>();
+
+/** The injection token of an entity's repository. */
+export function getRedisRepositoryToken(entity: EntityClass): symbol {
+  if (typeof entity !== 'function') {
+    throw invalidOption(
+      'entity',
+      `${show(entity)} is not a class. If it is undefined, look for a circular import.`,
+    );
+  }
+  if (!tokens.has(entity)) tokens.set(entity, Symbol(`RedisRepository(${entity.name})`));
+  return tokens.get(entity)!;
+}
+
+/** Injects the `RedisRepository` of an entity that `forFeature` lists. */
+export function InjectRedisRepository(entity: EntityClass): PropertyDecorator & ParameterDecorator {
+  return Inject(getRedisRepositoryToken(entity));
+}
+
+/** A class of its own, since the hooks of the root module must run once. */
+@Module({})
+export class RedisRepositoryModule {
+  static of(entities: readonly EntityClass[], imports: ModuleMetadata['imports']): DynamicModule {
+    if (!Array.isArray(entities))
+      throw invalidOption('entities', 'give forFeature an array of classes, as in [User].');
+    const providers = entities.map((entity: EntityClass): FactoryProvider => ({
+      provide: getRedisRepositoryToken(entity),
+      inject: [{ token: ClientRegistry, optional: true }],
+      useFactory: (registry?: ClientRegistry) =>
+        new RedisRepository(openStore(schemaOf(entity), registry)),
+    }));
+    return { module: RedisRepositoryModule, imports, providers, exports: providers };
+  }
+}
+
+function openStore(schema: EntitySchema, registry?: ClientRegistry): EntityStore {
+  if (!registry) {
+    throw invalidOption(
+      `imports of forFeature([${schema.name}])`,
+      'RedisSentinelModule.forRoot() is not in reach. Import it in the root module or, with ' +
+        'isGlobal: false, name the module that exports it: forFeature(entities, { imports }).',
+    );
+  }
+  const store = new EntityStore(schema, registry.client(schema.client));
+  const others = storesOfApps.get(registry) ?? [];
+  for (const other of others) {
+    store.cedeTo(other);
+    other.cedeTo(store);
+  }
+  storesOfApps.set(registry, [...others, store]);
+  return store;
+}

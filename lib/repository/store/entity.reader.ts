@@ -1,0 +1,134 @@
+import type { Bytes } from '../../wire/resp.js';
+import { type Hash, hashOf, type Properties } from '../entity/entity.codec.js';
+import { invalidEntity, kindOf } from '../repository.errors.js';
+import { STEP } from '../scripts/preamble.lua.js';
+import { WALK } from '../scripts/walk.script.js';
+import type { EntityStore } from './entity.store.js';
+import { type QueryPlan, QueryPlanner } from './query.plan.js';
+
+interface StepRequest extends Omit<QueryPlan, 'values'> {
+  yields: 'count' | 'ids' | 'entities';
+  /** The range to walk, counted from 1. The first step chooses it. */
+  driver: number;
+}
+
+/** `place` sorts the rows of a walk that is not in the wanted order. */
+type Row = [id: Buffer, hash: Buffer[], place?: Buffer];
+
+type StepReply = [
+  expired: number,
+  driver: number,
+  cursor: Buffer | null,
+  leftToSkip: number,
+  count: number,
+  rows: Row[],
+];
+
+interface Step {
+  count: number;
+  rows: Row[];
+  inOrder: boolean;
+}
+
+/** Looks entities up, by id or by query. All of it follows the client's `readFrom`. */
+export class EntityReader {
+  private readonly planner: QueryPlanner;
+  /** The client adds `keyPrefix`. */
+  private readonly records: string;
+
+  constructor(private readonly store: EntityStore) {
+    this.planner = new QueryPlanner(store.schema, store.codec);
+    this.records = `${store.schema.prefix}:`;
+  }
+
+  async findById(givenId: unknown): Promise<Properties | null> {
+    const { client, codec } = this.store;
+    const id = codec.idText(givenId);
+    if (this.store.flawOf(id)) return null;
+    const key = this.records + id;
+    const hash: Hash = await (codec.isBinary ? client.hgetallBuffer(key) : client.hgetall(key));
+    return Object.keys(hash).length === 0 ? null : codec.decode(id, hash);
+  }
+
+  async findByIds(givenIds: Iterable<unknown>): Promise<Properties[]> {
+    const { schema, codec } = this.store;
+    if (typeof givenIds !== 'object' || !givenIds?.[Symbol.iterator])
+      throw invalidEntity(schema, undefined, `findByIds takes an array, not ${kindOf(givenIds)}`);
+    const ids = Array.from(givenIds, (id) => codec.idText(id));
+    const found: Properties[] = [];
+    for (let at = 0; at < ids.length; at += STEP) {
+      const batch = await Promise.all(ids.slice(at, at + STEP).map((id) => this.findById(id)));
+      found.push(...batch.filter((entity) => entity !== null));
+    }
+    return found;
+  }
+
+  async exists(givenId: unknown): Promise<boolean> {
+    const { client, codec } = this.store;
+    const id = codec.idText(givenId);
+    return !this.store.flawOf(id) && (await client.type(this.records + id)) === 'hash';
+  }
+
+  async count(where: unknown): Promise<number> {
+    let total = 0;
+    for await (const { count } of this.walk('count', this.planner.unordered(where))) total += count;
+    return total;
+  }
+
+  async find(options: unknown): Promise<Properties[]> {
+    const plan = this.planner.ordered(options);
+    // By id, since an entity that is changed between two steps can be met in both.
+    const found = new Map<string, Row>();
+    let isSorted = true;
+    for await (const { rows, inOrder } of this.walk('entities', plan)) {
+      for (const row of rows) found.set(row[0].toString(), row);
+      isSorted = inOrder;
+    }
+    const rows = [...found.values()];
+    return (isSorted ? rows : pageOf(rows, plan)).map((row) => this.entityOf(row));
+  }
+
+  async *iterate(where: unknown): AsyncGenerator<Properties> {
+    for await (const { rows } of this.walk('entities', this.planner.unordered(where))) {
+      for (const row of rows) yield this.entityOf(row);
+    }
+  }
+
+  async *ids(where: unknown): AsyncGenerator<string> {
+    for await (const { rows } of this.walk('ids', this.planner.unordered(where))) {
+      for (const [id] of rows) yield id.toString();
+    }
+  }
+
+  private async *walk(
+    yields: StepRequest['yields'],
+    { values, ...plan }: QueryPlan,
+  ): AsyncGenerator<Step> {
+    const request: StepRequest = { ...plan, yields, driver: 0 };
+    let cursor: Bytes | null = '';
+    while (cursor !== null && request.take > 0) {
+      const reply = await this.store.run(WALK, [JSON.stringify(request), cursor, ...values]);
+      if (!Array.isArray(reply)) {
+        const problem = 'its index is not built yet; run reindex()';
+        throw invalidEntity(this.store.schema, String(reply), problem);
+      }
+      const [expired, driver, next, leftToSkip, count, rows] = reply as StepReply;
+      this.store.noteExpired(expired);
+      const { inOrder } = plan.ranges[driver - 1]!;
+      cursor = next;
+      request.driver = driver;
+      request.skip = leftToSkip;
+      if (inOrder) request.take -= count;
+      yield { count, rows, inOrder };
+    }
+  }
+
+  private entityOf([id, hash]: Row): Properties {
+    return this.store.codec.decode(id.toString(), hashOf(hash));
+  }
+}
+
+function pageOf(rows: Row[], { descending, skip, take }: QueryPlan): Row[] {
+  rows.sort((a, b) => Buffer.compare(a[2] ?? a[0], b[2] ?? b[0]));
+  return (descending ? rows.reverse() : rows).slice(skip, skip + take);
+}
