@@ -24,6 +24,8 @@ export class ClientCore implements ConnectionOwner {
   readonly dispatcher: Dispatcher;
   readonly subscriber: Subscriber;
   readonly open = new Set<OwnConnection>();
+  /** Told of each new connection before anything is sent on it, and once `isClosed` is set. */
+  readonly watchers = new Set<() => void>();
   isClosed = false;
 
   private readonly master: Lane;
@@ -138,11 +140,13 @@ export class ClientCore implements ConnectionOwner {
     this.subscriber.close();
     for (const connection of [...this.open]) connection.shutDown();
     this.status.end();
+    for (const watcher of this.watchers) watcher();
   }
 
   private noteChange(): void {
     if (this.isClosed) return;
     this.status.update();
+    for (const watcher of this.watchers) watcher();
     const { reads } = this.dispatcher;
     if (this.connection) reads?.start();
     else reads?.rescueFromMaster();
