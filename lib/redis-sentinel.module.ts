@@ -21,6 +21,8 @@ import { resolveOptions } from './options/resolve-options.js';
 import { DEFAULT_CLIENT } from './options/settings.js';
 import { RedisSentinelService } from './redis-sentinel.service.js';
 import { getRedisToken, injectedNames } from './redis.decorators.js';
+import { RedisRepositoryModule } from './repository/repository.module.js';
+import type { EntityClass } from './repository/repository.types.js';
 
 @Module({})
 export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown {
