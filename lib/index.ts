@@ -16,6 +16,17 @@ export { RedisSentinelService, type RedisSentinelStats } from './redis-sentinel.
 export type { RedisSentinelEvent } from './events.js';
 export type { TopologySnapshot } from './topology/topology.js';
 
+// Cache
+export { Cached, CacheEvict, CachePut } from './cache/cache.decorators.js';
+export { RedisCache } from './cache/redis-cache.service.js';
+export type {
+  CachedOptions,
+  CacheEntryOptions,
+  CacheEvictOptions,
+  CachePutOptions,
+} from './cache/cache.types.js';
+export type { CacheSerializer } from './options/cache.options.js';
+
 // Retrying requests
 export { RedisRetry } from './retry/redis-retry.decorator.js';
 export { RedisRetryInterceptor } from './retry/redis-retry.interceptor.js';

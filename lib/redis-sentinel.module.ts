@@ -8,6 +8,9 @@ import {
   type OnModuleInit,
   Scope,
 } from '@nestjs/common';
+import { CacheRegistry } from './cache/cache-registry.js';
+import { MethodBinder } from './cache/methods/method-binder.js';
+import { RedisCache } from './cache/redis-cache.service.js';
 import { ClientRegistry } from './client/client-registry.js';
 import { RedisSentinelClient } from './client/redis-sentinel.client.js';
 import { EventLog } from './observability/event-log.js';
@@ -40,26 +43,26 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
         new ClientRegistry(resolveOptions(await source.useFactory(...dependencies)), log),
     };
     const declared = [DEFAULT_CLIENT, ...(options.clientNames ?? [])];
-    const clients = [...new Set([...declared, ...injectedNames])].map(
-      (name): FactoryProvider => ({
-        provide: getRedisToken(name),
-        // A transient factory runs only if this app injects it, and can then list the real names.
-        scope: declared.includes(name) ? Scope.DEFAULT : Scope.TRANSIENT,
-        inject: [ClientRegistry],
-        useFactory: (clients: ClientRegistry) => clients.client(name),
-      }),
-    );
+    const clients = [...new Set([...declared, ...injectedNames])].map((name): FactoryProvider => ({
+      provide: getRedisToken(name),
+      // A transient factory runs only if this app injects it, and can then list the real names.
+      scope: declared.includes(name) ? Scope.DEFAULT : Scope.TRANSIENT,
+      inject: [ClientRegistry],
+      useFactory: (clients: ClientRegistry) => clients.client(name),
+    }));
     const exported = [
       registry,
       ...clients,
       { provide: RedisSentinelClient, useExisting: getRedisToken() },
       RedisSentinelService,
+      RedisCache,
+      MethodBinder,
     ];
     return {
       module: RedisSentinelModule,
       global: options.isGlobal ?? true,
       imports: options.imports,
-      providers: [...source.providers, EventLog, Metrics, ...exported],
+      providers: [...source.providers, EventLog, Metrics, CacheRegistry, ...exported],
       exports: exported,
     };
   }

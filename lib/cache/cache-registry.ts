@@ -1,0 +1,36 @@
+import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { ClientRegistry } from '../client/client-registry.js';
+import { DEFAULT_CLIENT } from '../options/settings.js';
+import { ClientCache } from './client-cache.js';
+import { Warnings } from './warnings.js';
+
+/** The caches of one app, one for each client that is used as one. */
+@Injectable()
+export class CacheRegistry implements OnApplicationShutdown {
+  // #fields, so that logging a provider with a cached method cannot print credentials.
+  readonly #clients: ClientRegistry;
+  readonly #warnings: Warnings;
+  readonly #caches = new Map<string, ClientCache>();
+  readonly #defaultName: string;
+
+  constructor(@Inject(ClientRegistry) clients: ClientRegistry) {
+    this.#clients = clients;
+    this.#warnings = new Warnings(clients.reporter);
+    this.#defaultName = clients.core().context.settings.cache.client ?? DEFAULT_CLIENT;
+    // A misspelt name is refused at boot.
+    clients.client(this.#defaultName);
+  }
+
+  for(name = this.#defaultName): ClientCache {
+    let cache = this.#caches.get(name);
+    if (!cache) {
+      cache = new ClientCache(this.#clients.core(name), this.#warnings);
+      this.#caches.set(name, cache);
+    }
+    return cache;
+  }
+
+  onApplicationShutdown(): void {
+    for (const cache of this.#caches.values()) cache.drain();
+  }
+}

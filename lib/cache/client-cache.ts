@@ -1,0 +1,106 @@
+import type { ClientCore } from '../client/client-core.js';
+import { escapeGlob } from '../client/commands/prefixes.js';
+import type { CacheSettings } from '../options/cache.options.js';
+import { EVERYTHING, twinsOf } from './keys.js';
+import { Loads } from './loads.js';
+import { MemoryTier } from './memory/memory-tier.js';
+import { DEFAULT_TIMEOUT_MS, type Source } from './policy.js';
+import { ReadThrough } from './read-through.js';
+import { EVICTIONS_PER_SCRIPT, Gate, NO_ANSWER, type Request } from './store/gate.js';
+import { Lease } from './store/lease.js';
+import { EVICT, SWEEP } from './store/scripts.js';
+import type { Warnings } from './warnings.js';
+
+/** The cache on one client. It knows nothing of Nest, and none of it fails because Redis does. */
+export class ClientCache {
+  readonly defaults: CacheSettings;
+  readonly reads: ReadThrough;
+  private readonly gate: Gate;
+  private readonly loads: Loads;
+  private readonly timeout: number;
+  private memory?: MemoryTier;
+
+  constructor(
+    private readonly core: ClientCore,
+    private readonly warnings: Warnings,
+  ) {
+    const { settings, counters } = core.context;
+    this.defaults = settings.cache;
+    this.timeout = settings.cache.timeout ?? DEFAULT_TIMEOUT_MS;
+    const gate = (this.gate = new Gate(core, warnings, this.timeout));
+    const loads = (this.loads = new Loads(warnings));
+    const memory = (): MemoryTier => this.startMemory();
+    this.reads = new ReadThrough({ gate, loads, counters, warnings, memory });
+    if (core.isClosed) this.stop();
+    // At once, not at the next call: other processes are reading from the new master too.
+    core.watchers.add(() => (core.isClosed ? this.stop() : gate.checkServer()));
+  }
+
+  startMemory(): MemoryTier {
+    return (this.memory ??= new MemoryTier(this.core.context, this.gate.prefix, this.warnings));
+  }
+
+  /**
+   * Runs the loader and replaces the entry with its value. If another write or an eviction came in
+   * between, nobody knows whose data is newer, so the entry is only evicted.
+   */
+  async put(source: Source): Promise<unknown> {
+    const { key, policy } = source;
+    const { timeout } = policy;
+    const lease = new Lease(this.gate, source, 'write');
+    const holder = await lease.claim(policy.stamps(source.tags()));
+    let payload: string | undefined;
+    try {
+      const loaded = await this.loads.run(source);
+      if (holder === lease.token) payload = loaded.payload;
+      return loaded.value;
+    } finally {
+      await Promise.all([
+        this.deliver([key], lease.end(payload, true), timeout),
+        this.evict(twinsOf(key), timeout),
+      ]);
+    }
+  }
+
+  /** Evicts entries and stamps, now or as soon as Redis is back. */
+  async evict(targets: readonly string[], timeout = this.timeout): Promise<void> {
+    for (let i = 0; i < targets.length; i += EVICTIONS_PER_SCRIPT) {
+      const some = targets.slice(i, i + EVICTIONS_PER_SCRIPT);
+      await this.deliver(some, { script: EVICT, keys: [], args: some }, timeout);
+    }
+  }
+
+  /** The eviction is complete after the first step. The sweep only gives the memory back early. */
+  async clear(timeout = this.timeout): Promise<void> {
+    const { gate } = this;
+    await this.evict([EVERYTHING], timeout);
+    const pattern = `${escapeGlob(gate.prefix)}*`;
+    for (let cursor = '0'; gate.takesWrites;) {
+      const page = gate.send({ script: SWEEP, keys: [], args: [pattern, cursor] });
+      const next = await gate.within(timeout, page);
+      if (next === NO_ANSWER || next === '0') return;
+      cursor = next as string;
+    }
+  }
+
+  drain(): void {
+    this.gate.drain();
+  }
+
+  private stop(): void {
+    this.gate.stop();
+    this.memory?.stop();
+  }
+
+  private async deliver(targets: string[], request: Request, timeout: number): Promise<void> {
+    const { gate } = this;
+    const reply = gate.takesWrites ? await gate.within(timeout, gate.send(request)) : NO_ANSWER;
+    if (reply === NO_ANSWER) gate.owe(targets);
+    else gate.evictions.acknowledge(targets, performance.now());
+    // Redis tells the memory tier too, but perhaps after this caller's next call.
+    for (const target of targets) {
+      this.memory?.forget(target);
+      this.loads.forget(target);
+    }
+  }
+}

@@ -1,0 +1,104 @@
+import { LRUCache } from 'lru-cache';
+import type { ClientContext } from '../../client/context.js';
+import { ENTRY, EVERYTHING } from '../keys.js';
+import { type Reading, stampNames, type Stored } from '../store/reader.js';
+import type { Warnings } from '../warnings.js';
+import { Tracker } from './tracker.js';
+
+const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
+/** What V8 spends beside the text, on an entry and on its place in the index of a stamp. */
+const ENTRY_OVERHEAD = 300;
+const STAMP_OVERHEAD = 250;
+
+interface Copy {
+  payload: string;
+  stamps: string[];
+  freshUntil: number;
+}
+
+/** Copies of fresh entries, kept only while Redis would tell of a change to them. */
+export class MemoryTier {
+  private readonly copies: LRUCache<string, Copy>;
+  private readonly keysByStamp = new Map<string, Set<string>>();
+  /** Reads under way that may be kept. News can overtake a read, as it comes by another socket. */
+  private readonly awaited = new Map<string, object>();
+  private readonly tracker: Tracker;
+
+  constructor(context: ClientContext, prefix: string, warnings: Warnings) {
+    this.copies = new LRUCache({
+      maxSize: context.settings.cache.maxMemoryBytes ?? DEFAULT_MAX_BYTES,
+      onInsert: (copy, key) => this.index(copy, key),
+      dispose: (copy, key) => this.unindex(copy, key),
+    });
+    this.tracker = new Tracker(context, prefix, warnings, this);
+  }
+
+  get(key: string): string | undefined {
+    const copy = this.copies.get(key);
+    if (!copy) return undefined;
+    const now = performance.now();
+    if (now < copy.freshUntil) return this.tracker.isCurrent(now) ? copy.payload : undefined;
+    this.copies.delete(key);
+    return undefined;
+  }
+
+  /** Keeps what a read that has just begun will bring, unless it is out of date by then. */
+  async fill(key: string, read: Promise<Reading>): Promise<Reading> {
+    const askedAt = performance.now();
+    if (this.awaited.has(key) || !this.tracker.isCurrent(askedAt)) return read;
+    this.awaited.set(key, read);
+    const reading = await read;
+    if (this.awaited.get(key) === read) {
+      this.awaited.delete(key);
+      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(key, reading, askedAt);
+    }
+    return reading;
+  }
+
+  forget(target: string): void {
+    if (target === EVERYTHING) return this.forgetAll();
+    if (target.startsWith(ENTRY)) {
+      this.awaited.delete(target);
+      this.copies.delete(target);
+    } else {
+      // Which stamps a read will bring is not known yet.
+      this.awaited.clear();
+      for (const key of this.keysByStamp.get(target) ?? []) this.copies.delete(key);
+    }
+  }
+
+  forgetAll(): void {
+    this.awaited.clear();
+    this.keysByStamp.clear();
+    this.copies.clear();
+  }
+
+  stop(): void {
+    this.tracker.stop();
+  }
+
+  private keep(key: string, stored: Stored, askedAt: number): void {
+    const { payload, freshFor } = stored;
+    const stamps = stampNames(stored).filter((stamp) => stamp !== EVERYTHING);
+    const characters = key.length + stored.stamps.length + payload.length;
+    const size = 2 * characters + ENTRY_OVERHEAD + stamps.length * STAMP_OVERHEAD;
+    this.copies.delete(key);
+    this.copies.set(key, { payload, stamps, freshUntil: askedAt + freshFor }, { size });
+  }
+
+  private index({ stamps }: Copy, key: string): void {
+    for (const stamp of stamps) {
+      const keys = this.keysByStamp.get(stamp);
+      if (keys) keys.add(key);
+      // A copy of the name: a slice would keep its first entry's whole text alive.
+      else this.keysByStamp.set(Buffer.from(stamp).toString(), new Set([key]));
+    }
+  }
+
+  private unindex({ stamps }: Copy, key: string): void {
+    for (const stamp of stamps) {
+      const keys = this.keysByStamp.get(stamp);
+      if (keys?.delete(key) && keys.size === 0) this.keysByStamp.delete(stamp);
+    }
+  }
+}

@@ -1,0 +1,117 @@
+import { invalidOption } from '../../errors.js';
+import { check } from '../../options/value.schemas.js';
+import type { CacheRegistry } from '../cache-registry.js';
+import { cachedSchema, evictSchema, type MethodSettings, putSchema } from '../cache.schemas.js';
+import type { ClientCache } from '../client-cache.js';
+import { chosenKey, keyOf, nameStamp, tagStamps, twinsOf } from '../keys.js';
+import { Policy, type Source } from '../policy.js';
+import { classNameOf } from '../values/shapes.js';
+import { type Declaration, declarationsOf, type Method } from './declarations.js';
+import type { Host } from './hosts.js';
+
+const SCHEMAS = { Cached: cachedSchema, CachePut: putSchema, CacheEvict: evictSchema };
+
+/** One decorated method of one host, with its options checked. */
+export class Handler {
+  readonly cache: ClientCache;
+  readonly policy: Policy;
+  readonly settings: MethodSettings;
+  readonly method: Method;
+  private readonly kind: Declaration['kind'];
+
+  constructor(declaration: Declaration, host: Host, caches: CacheRegistry) {
+    const { kind, property, options, method } = declaration;
+    const className = classNameOf(host.prototype);
+    const owner = `@${kind} on ${className}.${property}`;
+    const settings = check<MethodSettings>(SCHEMAS[kind], options ?? {}, owner);
+    if (kind !== 'CacheEvict' && host.doubt && !settings.key) {
+      throw invalidOption(
+        `key of ${owner}`,
+        `${className} ${host.doubt}, so one caller could get another's result. Give a key ` +
+          'function that includes what matters; it gets the instance as `this`.',
+      );
+    }
+    this.kind = kind;
+    this.method = method;
+    this.settings = settings;
+    this.cache = caches.for(settings.client);
+    const name = settings.name ?? defaultName(declaration, host);
+    this.policy = new Policy(owner, name, settings, this.cache.defaults);
+  }
+
+  get usesMemory(): boolean {
+    return this.kind === 'Cached' && this.policy.memory;
+  }
+
+  handle(self: unknown, args: unknown[]): unknown {
+    const { condition } = this.settings;
+    if (condition && !condition.apply(self, args)) return this.method.apply(self, args);
+    if (this.kind === 'CacheEvict') return this.runAndEvict(self, args);
+    const call = new MethodCall(this, self, args);
+    return this.kind === 'Cached' ? this.cache.reads.getOrLoad(call) : this.cache.put(call);
+  }
+
+  keyOf(self: unknown, args: unknown[]): string {
+    const { key } = this.settings;
+    const { entryPrefix, owner } = this.policy;
+    return entryPrefix + (key ? chosenKey(key.apply(self, args), owner) : keyOf(args, owner));
+  }
+
+  tagsOf(self: unknown, args: unknown[]): unknown {
+    const { tags = [] } = this.settings;
+    return typeof tags === 'function' ? tags.apply(self, args) : tags;
+  }
+
+  private async runAndEvict(self: unknown, args: unknown[]): Promise<unknown> {
+    const { name, allEntries } = this.settings;
+    // Before the method, so that a bad key stops it and changed arguments do not matter.
+    const targets = tagStamps(this.tagsOf(self, args), this.policy.owner);
+    if (name && allEntries) {
+      targets.push(nameStamp(name));
+    } else if (name) {
+      const key = this.keyOf(self, args);
+      targets.push(key, ...twinsOf(key));
+    }
+    try {
+      return await this.method.apply(self, args);
+    } finally {
+      // A method that failed may have changed something first.
+      await this.cache.evict(targets, this.policy.timeout);
+    }
+  }
+}
+
+class MethodCall implements Source {
+  readonly policy: Policy;
+  readonly key: string;
+
+  constructor(
+    private readonly handler: Handler,
+    private readonly self: unknown,
+    private readonly args: unknown[],
+  ) {
+    this.policy = handler.policy;
+    this.key = handler.keyOf(self, args);
+  }
+
+  tags(): unknown {
+    return this.handler.tagsOf(this.self, this.args);
+  }
+
+  load(): unknown {
+    return this.handler.method.apply(this.self, this.args);
+  }
+
+  isIntact(): boolean {
+    return this.handler.keyOf(this.self, this.args) === this.key;
+  }
+}
+
+/** An override and the method that it reaches through `super` must not share entries. */
+function defaultName(declaration: Declaration, { label, prototype }: Host): string {
+  const { property } = declaration;
+  const depth = declarationsOf(prototype)
+    .filter((other) => other.kind === 'Cached' && other.property === property)
+    .indexOf(declaration);
+  return `${label}${'.super'.repeat(Math.max(depth, 0))}.${property}`;
+}

@@ -1,0 +1,84 @@
+import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { CacheRegistry } from '../cache-registry.js';
+import { classNameOf, prototypeOf } from '../values/shapes.js';
+import { type Declaration, declarationsOf } from './declarations.js';
+import { Handler } from './handler.js';
+import { findHosts, type Host } from './hosts.js';
+
+/** The property through which an instance finds the cache of its own app. */
+export const BINDER = Symbol('RedisCache');
+
+export interface Bound {
+  [BINDER]?: MethodBinder;
+}
+
+interface Binding {
+  host: Host;
+  handlers: Map<Declaration, Handler>;
+}
+
+/** Ties the decorated methods of one app to its caches. */
+@Injectable()
+export class MethodBinder implements OnModuleInit, OnApplicationBootstrap {
+  readonly #modules: ModulesContainer;
+  readonly #caches: CacheRegistry;
+  /** By instance, or by prototype where Nest makes many. */
+  readonly #bindings = new WeakMap<object, Binding>();
+  #checked: Handler[] = [];
+
+  constructor(
+    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(CacheRegistry) caches: CacheRegistry,
+  ) {
+    this.#modules = modules;
+    this.#caches = caches;
+  }
+
+  /** Checks every decorator's options, and reaches the instances that Nest did not construct. */
+  onModuleInit(): void {
+    this.#checked = this.#survey().flatMap((binding) => {
+      const { instance, prototype } = binding.host;
+      if (instance && !(instance as Bound)[BINDER]) {
+        Reflect.defineProperty(instance, BINDER, { value: this, configurable: true });
+      }
+      return declarationsOf(prototype).map((declaration) => this.#handler(binding, declaration));
+    });
+  }
+
+  onApplicationBootstrap(): void {
+    for (const handler of this.#checked) if (handler.usesMemory) handler.cache.startMemory();
+  }
+
+  handlerFor(instance: object, declaration: Declaration): Handler {
+    return this.#handler(this.#bindingOf(instance) ?? this.#discover(instance), declaration);
+  }
+
+  #bindingOf(instance: object): Binding | undefined {
+    return this.#bindings.get(instance) ?? this.#bindings.get(prototypeOf(instance)!);
+  }
+
+  #handler({ host, handlers }: Binding, declaration: Declaration): Handler {
+    let handler = handlers.get(declaration);
+    if (!handler)
+      handlers.set(declaration, (handler = new Handler(declaration, host, this.#caches)));
+    return handler;
+  }
+
+  /** For a call before the app is initialised, in a lazy module, or on what is no provider. */
+  #discover(instance: object): Binding {
+    this.#survey();
+    const prototype = prototypeOf(instance)!;
+    return this.#bindingOf(instance) ?? this.#bind({ prototype, label: classNameOf(prototype) });
+  }
+
+  #survey(): Binding[] {
+    return findHosts(this.#modules).map((host) => this.#bind(host));
+  }
+
+  #bind(host: Host): Binding {
+    const binding = { host, handlers: new Map<Declaration, Handler>() };
+    this.#bindings.set(host.instance ?? host.prototype, binding);
+    return binding;
+  }
+}

@@ -1,0 +1,161 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { LuaScript } from '../../client/calls/lua-script.js';
+import type { ClientCore } from '../../client/client-core.js';
+import { RedisSentinelError } from '../../errors.js';
+import type { Connection } from '../../wire/connection.js';
+import type { Argument } from '../../wire/resp.js';
+import { NAMESPACE } from '../keys.js';
+import type { Warnings } from '../warnings.js';
+import { Deadlines } from './deadlines.js';
+import { EvictionLog } from './eviction-log.js';
+import { EVICT } from './scripts.js';
+
+export const NO_ANSWER = Symbol('no answer');
+/** Keeps one script at about a millisecond of Redis's time. */
+export const EVICTIONS_PER_SCRIPT = 250;
+const PROBE_PAUSE_MS = 200;
+
+export interface Request {
+  script: LuaScript;
+  /** Without the prefix. */
+  keys: readonly string[];
+  args: readonly Argument[];
+}
+
+/**
+ * Decides whether Redis is asked at all. It shuts when an answer is late or an eviction is owed,
+ * and opens once a single probe has delivered what is owed and is answered in time.
+ */
+export class Gate {
+  readonly prefix: string;
+  readonly evictions = new EvictionLog();
+
+  private readonly deadlines = new Deadlines();
+  private connection?: Connection;
+  private isRecovering = false;
+  private isStopped = false;
+
+  constructor(
+    private readonly core: ClientCore,
+    private readonly warnings: Warnings,
+    /** The client's own cache timeout. */
+    private readonly timeout: number,
+  ) {
+    this.prefix = core.context.settings.keyPrefix + NAMESPACE;
+    this.connection = core.connection;
+  }
+
+  get isOpen(): boolean {
+    return !this.isRecovering && !this.isStopped && !this.core.isUnreachable;
+  }
+
+  /** While Sentinel promotes a replica, reads go on and writes would only wait. */
+  get takesWrites(): boolean {
+    return this.isOpen && !this.core.context.topology.isHolding;
+  }
+
+  /** A new server may lack the last evictions that the old one acknowledged. */
+  checkServer(): void {
+    const { connection } = this.core;
+    const old = this.connection;
+    if (!connection || connection === old) return;
+    this.connection = connection;
+    if (!old || isSameServer(old, connection)) return;
+    this.evictions.replay(old.heardAt);
+    if (this.evictions.isOutstanding) this.shut();
+  }
+
+  /** Always to the master: a replica learns late of other processes' evictions. */
+  send({ script, keys, args }: Request): Promise<unknown> {
+    const { prefix } = this;
+    return this.core.runScript(
+      { script, keys: keys.map((key) => prefix + key), args: [prefix, ...args] },
+      'master',
+    );
+  }
+
+  /** The reply, or `NO_ANSWER`. The request itself cannot be called back, and may run late. */
+  within(timeout: number, reply: Promise<unknown>): Promise<unknown> {
+    return new Promise((resolve) => {
+      const deadline = this.deadlines.add(timeout, () => {
+        this.shut(timeout, `Redis did not answer within ${timeout} ms`);
+        resolve(NO_ANSWER);
+      });
+      reply.then(
+        (value) => {
+          this.deadlines.meet(deadline);
+          resolve(value);
+        },
+        (error: Error) => {
+          if (this.deadlines.meet(deadline)) this.noteFailure(error);
+          resolve(NO_ANSWER);
+        },
+      );
+    });
+  }
+
+  owe(targets: readonly string[]): void {
+    this.evictions.owe(targets);
+    this.shut();
+  }
+
+  /** Hands the client all that is owed, which then has its `shutdownTimeout` to deliver it. */
+  drain(): void {
+    while (this.evictions.hasUnsent) this.probe().catch(() => {});
+  }
+
+  stop(): void {
+    if (this.evictions.isOutstanding) {
+      const { name } = this.core.context.settings;
+      const message = `Redis did not get some evictions of '${name}'; those entries last until their ttl.`;
+      this.warnings.once(`lost ${name}`, message);
+    }
+    this.isStopped = true;
+    this.deadlines.expireAll();
+  }
+
+  private noteFailure(error: Error): void {
+    if (error instanceof RedisSentinelError) return this.shut(this.timeout, 'Redis is away');
+    // A refusal costs no wait, and a full Redis still has hits to give.
+    const [code] = error.message.split(' ');
+    this.warnings.once(`refusal ${code}`, `Redis refused a cache script: ${error.message}`);
+  }
+
+  private shut(timeout = 0, reason?: string): void {
+    if (this.isRecovering || this.isStopped) return;
+    this.isRecovering = true;
+    if (reason) {
+      const { name } = this.core.context.settings;
+      this.warnings.seldom(`bypass ${name}`, `${reason}; the cache of '${name}' is passed by.`);
+    }
+    void this.recover(Math.max(timeout, this.timeout));
+  }
+
+  private probe(): Promise<void> {
+    return this.evictions.deliver(EVICTIONS_PER_SCRIPT, (args) =>
+      this.send({ script: EVICT, keys: [], args }),
+    );
+  }
+
+  /** The probe waits in the client's queue, so it goes out the moment that Redis is back. */
+  private async recover(timeout: number): Promise<void> {
+    for (let setbacks = 0; !this.isStopped;) {
+      const sentAt = performance.now();
+      try {
+        await this.probe();
+        if (this.evictions.isOutstanding) continue;
+        if (performance.now() - sentAt <= timeout) break;
+        if (setbacks++ === 0) continue;
+      } catch (error) {
+        this.noteFailure(error as Error);
+      }
+      await sleep(PROBE_PAUSE_MS, undefined, { ref: false });
+    }
+    this.isRecovering = false;
+  }
+}
+
+function isSameServer(a: Connection, b: Connection): boolean {
+  const { runId } = a.identity;
+  return a.endpoint === b.endpoint && runId !== '' && runId === b.identity.runId;
+}
