@@ -52,7 +52,7 @@ export function optionsSource(options: RedisSentinelModuleAsyncOptions): Options
   const { useFactory, useClass, useExisting, inject } = options;
   if ([useFactory, useClass, useExisting].filter(Boolean).length !== 1) {
     throw invalidOption(
-      'of forRootAsync',
+      'forRootAsync',
       'give exactly one of useFactory, useClass and useExisting.',
     );
   }

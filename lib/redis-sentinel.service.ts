@@ -5,7 +5,7 @@ import { ClientRegistry } from './client/client-registry.js';
 import { OwnConnection } from './client/connections/own-connection.js';
 import { type ClientStats, zeroCounters } from './client/context.js';
 import type { RedisSentinelClient } from './client/redis-sentinel.client.js';
-import { EventLog } from './event-log.js';
+import { EventLog } from './observability/event-log.js';
 import type { RedisSentinelEvent } from './events.js';
 import type { TopologySnapshot } from './topology/topology.js';
 

@@ -8,8 +8,15 @@ export function getRedisToken(name: string = DEFAULT_CLIENT): string {
   return `RedisSentinelClient(${name})`;
 }
 
+/**
+ * Every name that the code asks for. It belongs to no app, and lets each explain a misspelt one.
+ * @internal
+ */
+export const injectedNames = new Set<string>();
+
 /** Injects a `RedisSentinelClient`. */
-export function InjectRedis(name?: string): PropertyDecorator & ParameterDecorator {
+export function InjectRedis(name: string = DEFAULT_CLIENT): PropertyDecorator & ParameterDecorator {
+  injectedNames.add(name);
   return Inject(getRedisToken(name));
 }
 

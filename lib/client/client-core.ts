@@ -1,6 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { RedisSentinelError, unavailable } from '../errors.js';
-import { formatAddress } from '../options/address.js';
+import { type RedisSentinelError, unavailable } from '../errors.js';
 import type { Connection } from '../wire/connection.js';
 import { pollUntil } from '../wire/timers.js';
 import type { ScriptRequest } from './calls/script-call.js';
@@ -70,7 +69,7 @@ export class ClientCore implements ConnectionOwner {
     return this.master.isUnreachable;
   }
 
-  /** Why there is no `connection`, once that is known. */
+  /** Why there is no `connection`. */
   explainAbsence(): RedisSentinelError | undefined {
     return this.master.link.explainAbsence()?.error;
   }
@@ -100,12 +99,7 @@ export class ClientCore implements ConnectionOwner {
       () => !!this.connection || this.isClosed || !!link.explainAbsence()?.isFinal,
       ms,
     );
-    if (this.isClosed) throw unavailable('connect', SHUTTING_DOWN);
-    if (!this.connection) {
-      const { master } = this.context.topology;
-      const late = `The master at ${master && formatAddress(master)} did not answer within ${ms} ms.`;
-      throw this.explainAbsence() ?? new RedisSentinelError('UNAVAILABLE', late);
-    }
+    if (!this.connection) throw this.explainAbsence() ?? unavailable('connect', SHUTTING_DOWN);
     await pollUntil(
       () => this.isClosed || this.dispatcher.reads?.isReady !== false,
       REPLICA_GRACE_MS,

@@ -30,15 +30,15 @@ export function backoffDelay(
   return Math.min(delay * factor ** (failures - 1), maxDelay) * (1 - jitter * random());
 }
 
-/** The longest that all the waits between `attempts` attempts take, counted up to `limit`. */
-export function totalBackoff(backoff: BackoffSettings, attempts: number, limit: number): number {
+/** The longest that all the waits between `attempts` attempts take. */
+export function totalBackoff(backoff: BackoffSettings, attempts: number): number {
+  if (attempts === Infinity) return Infinity;
   let total = 0;
-  for (let failures = 1; failures < attempts && total < limit; failures++) {
+  for (let failures = 1; failures < attempts; failures++) {
     const delay = backoffDelay(backoff, failures, () => 0);
     const isSteady = delay === backoffDelay(backoff, failures + 1, () => 0);
-    if (isSteady)
-      return delay === 0 ? total : Math.min(limit, total + delay * (attempts - failures));
+    if (isSteady) return total + delay * (attempts - failures);
     total += delay;
   }
-  return Math.min(total, limit);
+  return total;
 }

@@ -147,8 +147,7 @@ export function check<T>(schema: z.ZodType<T>, value: unknown, owner?: string): 
   if (result.success) return result.data;
 
   const [first, ...others] = result.error.issues.map(({ path, message }) => ({
-    option:
-      [path.join('.'), owner && `of ${owner}`].filter(Boolean).join(' ') || 'at the top level',
+    option: [path.join('.'), owner].filter(Boolean).join(' of ') || 'at the top level',
     problem: message.endsWith('?') ? message : `${message}.`,
   }));
   const more = others.map(({ option, problem }) => `\nAlso ${option}: ${problem}`).join('');

@@ -5,9 +5,11 @@ import type { SentinelWatcher } from './sentinel-watcher.js';
 /** Why these sentinels have named no master, and whether waiting could still help. */
 export function explainAbsence(
   masterName: string,
-  watchers: readonly Pick<SentinelWatcher, 'endpoint' | 'failure' | 'observations'>[],
+  watchers: readonly Pick<SentinelWatcher, 'endpoint' | 'explainSilence' | 'observations'>[],
 ): { error: RedisSentinelError; isFinal: boolean } {
-  const findings = watchers.map(({ endpoint, failure, observations }) => {
+  const findings = watchers.map((watcher) => {
+    const { endpoint, observations } = watcher;
+    const failure = watcher.explainSilence();
     const seen = observations.get(masterName);
     const refusal =
       seen?.kind === 'refused'

@@ -68,6 +68,11 @@ export class SentinelWatcher {
     return this.observations.size > 0;
   }
 
+  /** Why it does not answer, even before its first attempt has failed. */
+  explainSilence(): Error | undefined {
+    return this.failure ?? this.link.explainAbsence();
+  }
+
   start(): void {
     this.link.point(this.endpoint);
   }

@@ -22,6 +22,8 @@ export interface DialOptions {
   pushes?: boolean;
   timeoutMs?: number;
   signal?: AbortSignal;
+  /** Told of each step as it begins. */
+  onStep?: (step: ConnectStep) => void;
 }
 
 const DIAL_TIMEOUT_MS = 2_000;
@@ -33,8 +35,12 @@ export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Co
   const connection = new Connection(socket, endpoint);
 
   let step: ConnectStep = 'tcp';
-  socket.once('connect', () => (step = access.tls ? 'tls' : 'greeting'));
-  socket.once('secureConnect', () => (step = 'greeting'));
+  const begin = (next: ConnectStep): void => {
+    step = next;
+    options.onStep?.(next);
+  };
+  socket.once('connect', () => begin(access.tls ? 'tls' : 'greeting'));
+  socket.once('secureConnect', () => begin('greeting'));
   const abort = (): void => connection.close(new Error('the attempt was given up'));
   const cancelTimeout = afterReading(timeoutMs, () =>
     connection.close(new Error(`no answer within ${timeoutMs} ms`)),
@@ -47,7 +53,7 @@ export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Co
       socket.once(access.tls ? 'secureConnect' : 'connect', resolve);
       connection.onClose = reject;
     });
-    await shakeHands(connection, options, () => (step = 'database'));
+    await shakeHands(connection, options, () => begin('database'));
     if (connection.closeReason) throw connection.closeReason;
     return connection;
   } catch (error) {

@@ -108,6 +108,7 @@ export function showToTracers(command: Command, options: object): void {
   const nowhere = Object.assign(Object.create(Redis.prototype) as Redis, {
     status: 'ready',
     options,
+    condition: {},
     stream: { writable: true, write: () => true },
     commandQueue: [],
   });

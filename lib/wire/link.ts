@@ -1,5 +1,5 @@
 import { backoffDelay, type BackoffSettings } from '../options/backoff.js';
-import type { ConnectFailure } from './connect-failure.js';
+import { type ConnectFailure, type ConnectStep, explainFailure } from './connect-failure.js';
 import type { Connection } from './connection.js';
 import { dial, type DialOptions } from './dial.js';
 import type { Endpoint } from './socket.js';
@@ -20,9 +20,10 @@ const STABLE_AFTER_MS = 250;
 export class Link {
   connection?: Connection;
   endpoint?: Endpoint;
-  /** Why the last attempt failed, until one succeeds or the endpoint changes. */
-  failure?: ConnectFailure;
 
+  /** Why the last attempt failed, until one succeeds or the endpoint changes. */
+  private failure?: ConnectFailure;
+  private step: ConnectStep = 'tcp';
   private attempt?: AbortController;
   private redial?: NodeJS.Timeout;
   private failures = 0;
@@ -31,6 +32,14 @@ export class Link {
     private readonly options: DialOptions,
     private readonly listener: LinkListener,
   ) {}
+
+  /** Why there is no connection: how the last attempt failed, or how far this one has got. */
+  explainAbsence(): ConnectFailure | undefined {
+    const { endpoint } = this;
+    if (!endpoint || this.connection) return undefined;
+    const attempt = { ...this.options, endpoint };
+    return this.failure ?? explainFailure(new Error('no answer yet'), this.step, attempt);
+  }
 
   /** Leaves the present endpoint at once. `undefined` stops the link. */
   point(endpoint: Endpoint | undefined, reason = 'the connection was closed'): void {
@@ -48,7 +57,8 @@ export class Link {
 
   private connect(endpoint: Endpoint): void {
     const { signal } = (this.attempt = new AbortController());
-    dial(endpoint, { ...this.options, signal }).then(
+    this.step = 'tcp';
+    dial(endpoint, { ...this.options, signal, onStep: (step) => (this.step = step) }).then(
       (connection) => {
         if (signal.aborted) connection.close(new Error('the attempt was given up'));
         else this.adopt(connection);

@@ -30,6 +30,7 @@ export class OwnConnection extends Redis {
   /** From the end of a handshake until `ready`, ioredis renews subscriptions by their full names. */
   #hasAnnouncedReady = false;
   readonly #fullNames = new Set<string>();
+  #hasReportedOutage = false;
 
   constructor(owner: ConnectionOwner, channelPrefix: string, options: RedisOptions = {}) {
     const { settings, topology } = owner.context;
@@ -102,6 +103,12 @@ export class OwnConnection extends Redis {
   }
 
   override emit(event: string | symbol, ...args: unknown[]): boolean {
+    if (event === 'ready') this.#hasReportedOutage = false;
+    // One error for an outage, not one for each attempt to reconnect.
+    if (event === 'error' && (args[0] as NodeJS.ErrnoException).syscall) {
+      if (this.#hasReportedOutage) return false;
+      this.#hasReportedOutage = true;
+    }
     if (event === 'ready' || event === 'close') this.#hasAnnouncedReady = event === 'ready';
     else if (event === 'end' && this.status === 'end') this.#owner.open.delete(this);
     else if (event === 'connecting' && this.#owner.isClosed) this.shutDown();

@@ -46,7 +46,7 @@ export class Lane {
     private readonly options: LaneOptions = {},
   ) {
     const { attempts, backoff } = context.settings.retry;
-    this.patience = attempts === Infinity ? Infinity : totalBackoff(backoff, attempts, Infinity);
+    this.patience = totalBackoff(backoff, attempts);
     this.link = new NodeLink(context, options, {
       up: (connection) => this.takeOff(connection),
       down: (reason) => this.crash(reason),

@@ -81,9 +81,10 @@ export class NodeLink {
     this.link.point(undefined, reason);
   }
 
-  /** Why there is no connection, once that is known. `isFinal` if waiting cannot help. */
+  /** Why there is no connection. `isFinal` if waiting cannot help. */
   explainAbsence(): ReturnType<Topology['explainAbsence']> {
-    const { endpoint, failure } = this.link;
+    const { endpoint } = this.link;
+    const failure = this.link.explainAbsence();
     if (!endpoint || !failure) return this.topology.explainAbsence();
 
     const { masterName } = this.topology;

@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
 import { asapScheduler, type Observable, observeOn, Subject } from 'rxjs';
-import type { RedisSentinelEvent, Reporter } from './events.js';
-import { formatAddress } from './options/address.js';
+import type { RedisSentinelEvent, Reporter } from '../events.js';
+import { formatAddress } from '../options/address.js';
 
 /** Passes each event on to `events$`, and writes one line for it through Nest's logger. */
 export class EventLog implements Reporter {

@@ -1,0 +1,251 @@
+import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
+import type { Redis } from 'ioredis';
+import {
+  type DeploymentNode,
+  type SentinelDeployment,
+  startSentinelDeployment,
+} from 'nestjs-redis-sentinel/testing';
+import { closeApps, failureOf, startApp } from '../support/app.js';
+import { type Relay, startRelay } from '../support/relay.js';
+import { waitFor } from '../support/wait-for.js';
+
+let redis: SentinelDeployment;
+let master: Redis;
+let masterNode: DeploymentNode;
+let replicas: DeploymentNode[];
+
+// Sentinel is slow to judge here, so what these tests see is the client's own doing.
+beforeAll(async () => {
+  redis = await startSentinelDeployment({ downAfter: '20s' });
+  masterNode = await redis.master();
+  master = redis.connect(masterNode);
+  replicas = await redis.replicas();
+});
+beforeEach(async () => {
+  await master.flushall();
+  await master.wait(2, 0);
+});
+afterEach(async () => {
+  await closeApps();
+  for (const node of await redis.status()) {
+    if (node.state !== 'running') await redis.restart(node);
+  }
+  await waitFor(async () => (await redis.status()).filter(({ linkUp }) => linkUp).length === 2);
+});
+afterAll(() => redis.stop());
+
+const start = (options = {}) =>
+  startApp({ ...redis.options(), readFrom: 'replicaPreferred', ...options });
+
+/** The ports of the nodes that answer a few reads. */
+async function readers(client: Redis): Promise<number[]> {
+  const ask = () => client.eval_ro("return redis.call('info', 'server')", 0);
+  const infos = await Promise.all(Array.from({ length: 6 }, ask));
+  return [...new Set(infos.map((info) => Number(/tcp_port:(\d+)/.exec(String(info))![1])))].sort();
+}
+const ports = (...nodes: DeploymentNode[]) => nodes.map(({ port }) => port).sort();
+const untilReadFrom = (client: Redis, ...nodes: DeploymentNode[]) =>
+  waitFor(async () => String(await readers(client)) === String(ports(...nodes)));
+
+/** Puts a relay in each replica's replication link for the length of `use`. */
+async function withReplicationRelay(use: (relay: Relay) => Promise<void>) {
+  const relay = await startRelay(masterNode);
+  const follow = async ({ host, port }: { host: string; port: number }) => {
+    for (const node of replicas) await redis.connect(node).replicaof(host, port);
+    await master.wait(2, 0);
+    await waitFor(async () => (await redis.status()).filter(({ linkUp }) => linkUp).length === 2);
+  };
+  await follow(relay);
+  try {
+    await use(relay);
+  } finally {
+    await relay.close();
+    await follow(masterNode);
+  }
+}
+
+describe('routing', () => {
+  it('spreads reads over the replicas, and keeps master and pipelines on the master', async () => {
+    const { client } = await start();
+    await untilReadFrom(client, ...replicas);
+
+    const [[, info]] = (await client
+      .pipeline()
+      .eval_ro("return redis.call('info', 'replication')", 0)
+      .exec())!;
+
+    expect(info).toContain('role:master');
+    expect(await readers(client.master)).toEqual(ports(masterNode));
+    expect(await client.incr('n')).toBe(1);
+  });
+
+  it('reads only from preferredReplicas', async () => {
+    const { client } = await start({ preferredReplicas: [replicas[1]] });
+
+    expect(await untilReadFrom(client, replicas[1])).toBe(true);
+  });
+
+  it('sends a readPipeline to a replica whatever readFrom says, and refuses writes in it', async () => {
+    const { client } = await start({ readFrom: 'master' });
+
+    const results = await client.readPipeline().info('replication').exec();
+    const refused = await client.readPipeline().get('k').set('k', 1).exec();
+
+    expect(results![0][1]).toContain('role:slave');
+    expect(refused![1][0]).toMatchObject({
+      code: 'COMMAND_REFUSED',
+      message: expect.stringContaining('writePipeline'),
+    });
+    expect(await client.writePipeline().exists('k').exec()).toEqual([[null, 0]]);
+  });
+
+  it('never misses its own write while replication is stalled, and leaves replicas that fall behind', () =>
+    withReplicationRelay(async (relay) => {
+      const { client, service } = await start({
+        maxReplicaLag: '1h',
+        clients: { strict: { maxReplicaLag: '300ms' } },
+      });
+      await master.rpush('jobs', 'job');
+      await master.wait(2, 0);
+      await untilReadFrom(client, ...replicas);
+      relay.stall();
+
+      await master.set('foreign', 'new');
+      await client.set('a', 'new');
+      await client.multi().set('b', 'new').exec();
+      await client.blmove('jobs', 'done', 'LEFT', 'LEFT', 1);
+      await client.withConnection((connection) => connection.set('c', 'new'));
+      await untilReadFrom(service.client('strict'), masterNode);
+
+      expect(await client.get('foreign')).toBeNull();
+      expect(await Promise.all(['a', 'b', 'c'].map((key) => client.get(key)))).toEqual([
+        'new',
+        'new',
+        'new',
+      ]);
+      expect([await client.llen('jobs'), await client.llen('done')]).toEqual([0, 1]);
+      expect(await client.readPipeline().get('untouched').get('a').exec()).toEqual([
+        [null, null],
+        [null, 'new'],
+      ]);
+      expect(await client.keys('a')).toEqual(['a']);
+      await client.eval("redis.call('set', 'undeclared', 'new')", 0);
+      expect(await client.get('undeclared')).toBe('new');
+
+      relay.resume();
+      await untilReadFrom(client, ...replicas);
+    }));
+
+  it('gives no false miss and no error while a replica restarts empty', async () => {
+    await master.set('k', 'here');
+    await master.config('SET', 'repl-diskless-sync-delay', 1);
+    const { client } = await start();
+    const seen = new Set<unknown>();
+    let isSynced = false;
+    const reading = (async () => {
+      while (!isSynced) seen.add(await client.get('k'));
+    })();
+
+    await redis.restart(replicas[0], { empty: true });
+    await untilReadFrom(client, ...replicas);
+    isSynced = true;
+    await reading;
+    await master.config('SET', 'repl-diskless-sync-delay', 0);
+
+    expect([...seen]).toEqual(['here']);
+  });
+
+  it('moves reads off a frozen replica, to the master when all are lost, and back', async () => {
+    const { client, service } = await start({
+      clients: { only: { readFrom: 'replica', commandTimeout: 300 } },
+    });
+    await untilReadFrom(client, ...replicas);
+
+    await redis.freeze(replicas[0]);
+    expect(await readers(client)).toEqual(ports(replicas[1]));
+    await redis.kill(replicas[1]);
+    expect(await readers(client)).toEqual(ports(masterNode));
+    expect(await failureOf(service.client('only').get('k'))).toMatchObject({ code: 'UNAVAILABLE' });
+
+    await redis.restart(replicas[1]);
+    await untilReadFrom(client, replicas[1]);
+    await untilReadFrom(service.client('only'), replicas[1]);
+  });
+
+  it('reads from replicas under masterPreferred only while the master is gone', async () => {
+    const { client } = await start({ readFrom: 'masterPreferred', commandTimeout: '2s' });
+    expect(await readers(client)).toEqual(ports(masterNode));
+
+    await redis.kill(masterNode);
+
+    expect(await readers(client)).not.toContain(masterNode.port);
+    await waitFor(async () => (await redis.status()).every(({ linkUp }) => !linkUp));
+    expect(await readers(client)).not.toContain(masterNode.port);
+  });
+});
+
+describe('a scan', () => {
+  const keys = Array.from({ length: 2000 }, (_, i) => `k${i}`);
+  beforeEach(async () => {
+    await master.mset(keys.flatMap((key) => [key, 1]));
+    await master.wait(2, 0);
+  });
+  async function scan(client: Redis, afterStep: (found: number) => unknown) {
+    const found: string[] = [];
+    for await (const page of client.scanStream({ count: 100 }))
+      await afterStep(found.push(...page));
+    return found;
+  }
+
+  it('stays on one node', async () => {
+    const { client } = await start();
+    await untilReadFrom(client, ...replicas);
+
+    const found = await scan(client, () => client.get('moves the turn on'));
+
+    expect(found.sort()).toEqual(keys.toSorted());
+  });
+
+  it('starts again rather than skip keys when its node goes', async () => {
+    const { client } = await start({ preferredReplicas: [replicas[0]] });
+    await untilReadFrom(client, replicas[0]);
+
+    const found = await scan(client, (count) => count > 1000 && redis.kill(replicas[0]));
+
+    expect(new Set(found).size).toBe(keys.length);
+    expect(found.length).toBeGreaterThan(keys.length);
+  });
+});
+
+describe('waitForReplicas', () => {
+  it('sends one WAIT for a batch, and resolves once the replicas have it', async () => {
+    const { client } = await start({ readFrom: 'master', waitForReplicas: 2 });
+    const replica = redis.connect(replicas[0]);
+    await master.config('RESETSTAT');
+
+    await Promise.all(Array.from({ length: 64 }, () => client.incr('n')));
+
+    expect(await replica.get('n')).toBe('64');
+    const waits = Number(/cmdstat_wait:calls=(\d+)/.exec(await master.info('commandstats'))![1]);
+    expect(waits).toBeLessThan(4);
+  });
+
+  it('rejects with OUTCOME_UNKNOWN when too few confirm, and still answers reads', async () => {
+    const { client } = await start({
+      readFrom: 'master',
+      waitForReplicas: 2,
+      commandTimeout: '1s',
+    });
+    await redis.freeze(replicas[0]);
+    let isSettled = false;
+
+    const write = failureOf(client.incr('n')).finally(() => (isSettled = true));
+    await waitFor(() => master.get('n'));
+
+    expect([await client.get('n'), isSettled]).toEqual(['1', false]);
+    expect(await write).toMatchObject({
+      code: 'OUTCOME_UNKNOWN',
+      message: expect.stringContaining('fewer than 2 replicas'),
+    });
+  });
+});

@@ -1,0 +1,57 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, expect, it } from '@jest/globals';
+import { redisOptionsFromEnv } from 'nestjs-redis-sentinel';
+
+const folder = mkdtempSync(join(tmpdir(), 'env-'));
+afterAll(() => rmSync(folder, { recursive: true }));
+const PEM = '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n';
+
+it('reads every variable, and leaves out the blank ones', () => {
+  const options = redisOptionsFromEnv({
+    REDIS_SENTINELS: '"a:1, b,"\r',
+    REDIS_MASTER_NAME: ' main ',
+    REDIS_URL: '',
+    REDIS_USERNAME: 'app',
+    REDIS_PASSWORD: ' spaces count \r',
+    REDIS_SENTINEL_USERNAME: ' ',
+    REDIS_SENTINEL_PASSWORD: '""',
+    REDIS_DB: '3 ',
+    REDIS_KEY_PREFIX: "'shop:'",
+    REDIS_TLS: 'FALSE',
+  });
+
+  expect(options).toStrictEqual({
+    sentinels: 'a:1, b,',
+    masterName: 'main',
+    username: 'app',
+    password: ' spaces count ',
+    db: 3,
+    keyPrefix: 'shop:',
+    tls: false,
+  });
+});
+
+it.each([
+  ['plain', Buffer.from(PEM)],
+  ['from Windows', Buffer.from(`\ufeff${PEM.replaceAll('\n', '\r\n')}`)],
+  ['in UTF-16', Buffer.from(`\ufeff${PEM}`, 'utf16le')],
+])('turns TLS on with a CA file that is %s', (name, bytes) => {
+  writeFileSync(join(folder, name), bytes);
+
+  expect(redisOptionsFromEnv({ REDIS_TLS_CA_FILE: join(folder, name) })).toEqual({
+    tls: { ca: PEM },
+  });
+});
+
+it('names the variable that is wrong', () => {
+  writeFileSync(join(folder, 'empty'), '');
+
+  expect(() => redisOptionsFromEnv({ REDIS_DB: 'one' })).toThrow(/^Invalid option REDIS_DB: 'one'/);
+  expect(() => redisOptionsFromEnv({ REDIS_TLS: 'maybe' })).toThrow(/REDIS_TLS: 'maybe'/);
+  expect(() => redisOptionsFromEnv({ REDIS_TLS_CA_FILE: join(folder, 'none') })).toThrow(
+    /CA_FILE.*ENOENT/,
+  );
+  expect(() => redisOptionsFromEnv({ REDIS_TLS_CA_FILE: join(folder, 'empty') })).toThrow(/no PEM/);
+});

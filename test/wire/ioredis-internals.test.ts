@@ -1,0 +1,108 @@
+import { tracingChannel } from 'node:diagnostics_channel';
+import { expect, it } from '@jest/globals';
+import fc from 'fast-check';
+import { Command, Redis, ReplyError } from 'ioredis';
+import {
+  commandBytes,
+  createDecoder,
+  divertPipeline,
+  isTraced,
+  mapReply,
+  repliesInText,
+  showToTracers,
+} from '../../lib/wire/ioredis-internals.js';
+import { encodeCommand } from '../../lib/wire/resp.js';
+
+function decode(chunks: (string | Buffer)[], wantsText: (index: number) => boolean) {
+  const seen: unknown[] = [];
+  const feed = createDecoder({
+    wantsText: () => wantsText(seen.length),
+    reply: (value) => seen.push(value),
+    push: (message) => seen.push({ push: message }),
+  });
+  for (const chunk of chunks) feed(Buffer.from(chunk));
+  return seen;
+}
+
+/** The commands that ioredis makes for `build`, with nothing sent. */
+function collect(build: (client: any, divert: (pipeline: any) => any) => Promise<unknown>) {
+  const client = new Redis({ lazyConnect: true });
+  const batches: Command[][] = [];
+  const result = build(client, (pipeline) =>
+    divertPipeline(pipeline, client, (all) => batches.push(all)),
+  );
+  return { batches, result };
+}
+
+it('decodes what we encode, wherever the bytes are cut', () => {
+  const arg = fc.oneof(
+    fc.string({ unit: 'grapheme' }),
+    fc.uint8Array().map((bytes) => Buffer.from(bytes)),
+    fc.integer(),
+  );
+  fc.assert(
+    fc.property(fc.array(arg), fc.nat(), (args, cut) => {
+      const bytes = Buffer.from(encodeCommand(args));
+      const both = Buffer.concat([bytes, bytes]);
+      const at = cut % both.length;
+
+      expect(decode([both.subarray(0, at), both.subarray(at)], (index) => index === 0)).toEqual([
+        args.map(String),
+        args.map((one) => Buffer.from(typeof one === 'number' ? String(one) : one)),
+      ]);
+    }),
+    { seed: 20261220, numRuns: 300 },
+  );
+});
+
+it('decodes errors, maps and pushes', () => {
+  expect(decode(['-ERR no\r\n%1\r\n+a\r\n:1\r\n>1\r\n$1\r\nx\r\n'], () => true)).toEqual([
+    expect.any(ReplyError),
+    ['a', 1],
+    { push: [Buffer.from('x')] },
+  ]);
+});
+
+it('hands over a transaction whole, and reshapes the replies inside it', async () => {
+  const { batches, result } = collect((client, divert) =>
+    divert(client.multi()).get('a').getBuffer('b').exec(),
+  );
+  const [[multi, get, getBuffer, exec]] = batches;
+  mapReply(get, (reply) => `${reply}!`);
+
+  for (const command of [multi, get, getBuffer]) command.resolve('QUEUED');
+  exec.resolve([Buffer.from('1'), Buffer.from('2')]);
+
+  expect([get, getBuffer, exec].map(repliesInText)).toEqual([true, false, false]);
+  expect(await result).toEqual([
+    [null, '1!'],
+    [null, Buffer.from('2')],
+  ]);
+});
+
+it("sends a defined script's source once for each scope", () => {
+  const { batches } = collect((client, divert) => {
+    client.defineCommand('mine', { numberOfKeys: 0, lua: 'return 1' });
+    return divert(client.pipeline()).mine().exec();
+  });
+  const scope = {};
+
+  const sent = [scope, scope, {}].map((one) =>
+    String(commandBytes(batches[0][0], one)).includes('return 1'),
+  );
+
+  expect(sent).toEqual([true, false, true]);
+});
+
+it("shows a command once on ioredis's diagnostics channel, and only when someone listens", () => {
+  const seen: unknown[] = [];
+  const handlers = { start: (context: unknown) => seen.push(context) } as any;
+  expect(isTraced()).toBe(false);
+  tracingChannel('ioredis:command').subscribe(handlers);
+
+  expect(isTraced()).toBe(true);
+  showToTracers(new Command('get', ['k']), { host: 'h', port: 1 });
+  tracingChannel('ioredis:command').unsubscribe(handlers);
+
+  expect(seen).toEqual([expect.objectContaining({ command: 'get', serverAddress: 'h' })]);
+});
