@@ -1,6 +1,6 @@
 // Builds ESM and CommonJS: each alone fails under the default jest of one Nest major.
 import { execFileSync } from 'node:child_process';
-import { rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 
 const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
@@ -11,6 +11,8 @@ const compile = (...flags) =>
 
 rmSync('dist', { recursive: true, force: true });
 compile();
+// npm does this when it links the command, but not again after a rebuild.
+chmodSync('dist/esm/cli/main.js', 0o755);
 compile(
   '--outDir',
   'dist/cjs',

@@ -97,7 +97,8 @@ export function bestOf(witnesses: readonly Witness[]): Witness | undefined {
 
 /** The error that an app would start with. */
 export function absenceOf(visits: readonly Visit[], masterName: string): RedisSentinelError {
-  return explainAbsence(masterName, visits).error;
+  const watchers = visits.map((visit) => ({ ...visit, explainSilence: () => visit.failure }));
+  return explainAbsence(masterName, watchers).error;
 }
 
 export function locate(source: SentinelSource, { host, port }: Address): Endpoint {

@@ -6,6 +6,8 @@ import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { parseUrl } from '../options/url.js';
 import type { Flags, FlagTable } from './flags.js';
 
+type Variables = Record<string, string | undefined>;
+
 /** The flags that stand for a variable: `--master-name` for REDIS_MASTER_NAME. */
 const VARIABLE_FLAGS: Record<string, string> = {
   url: 'url',
@@ -42,13 +44,14 @@ export const TARGET_FLAGS: FlagTable = {
 
 /** The settings that the module's default client would have: flags over file over environment. */
 export function readSettings(flags: Flags, more: RedisSentinelOptions = {}): ClientSettings {
-  const file = parseEnv(flags.file('env-file') ?? '') as Record<string, string>;
-  const given = Object.fromEntries(
-    Object.keys(VARIABLE_FLAGS).map((flag) => [variableOf(flag), flags.text(flag)]),
-  );
-  if (flags.has('tls')) given.REDIS_TLS = 'true';
+  const file = parseEnv(flags.file('env-file') ?? '') as Variables;
+  const given: Variables = {};
+  for (const flag of Object.keys(VARIABLE_FLAGS)) {
+    if (flags.has(flag)) given[variableOf(flag)] = flags.text(flag);
+  }
+  if (flags.has('tls') || flags.has('tls-ca-file')) given.REDIS_TLS = 'true';
 
-  const options = [process.env, file, given].map((env) => redisOptionsFromEnv(env)).reduce(overlay);
+  const options = redisOptionsFromEnv(overlay(overlay(process.env, file), given));
   return resolveOptions({
     ...options,
     tls: withTlsFlags(options.tls, flags),
@@ -59,19 +62,23 @@ export function readSettings(flags: Flags, more: RedisSentinelOptions = {}): Cli
 }
 
 /** What a URL says must beat a stray variable, or `failover` could hit another group. */
-function overlay(lower: RedisSentinelOptions, upper: RedisSentinelOptions): RedisSentinelOptions {
+function overlay(lower: Variables, upper: Variables): Variables {
   const kept = { ...lower };
-  if (upper.sentinels) delete kept.url;
-  if (upper.url) {
-    const parts = parseUrl(upper.url, 'url');
-    delete kept.sentinels;
-    for (const option of ['masterName', 'username', 'password', 'db'] as const) {
-      if (parts[option] !== undefined) delete kept[option];
-    }
-    if (parts.secure) kept.tls ||= true;
+  const { url, sentinels } = redisOptionsFromEnv({
+    REDIS_URL: upper.REDIS_URL,
+    REDIS_SENTINELS: upper.REDIS_SENTINELS,
+  });
+  if (sentinels) delete kept.REDIS_URL;
+  if (url) {
+    const { masterName, username, password, db, secure } = parseUrl(url, 'url');
+    delete kept.REDIS_SENTINELS;
+    if (masterName) delete kept.REDIS_MASTER_NAME;
+    if (username) delete kept.REDIS_USERNAME;
+    if (password) delete kept.REDIS_PASSWORD;
+    if (db !== undefined) delete kept.REDIS_DB;
+    if (secure) delete kept.REDIS_TLS;
   }
-  // `true` says nothing against a CA from below.
-  return { ...kept, ...upper, ...(upper.tls === true && { tls: kept.tls || true }) };
+  return { ...kept, ...upper };
 }
 
 function withTlsFlags(tls: RedisSentinelOptions['tls'], flags: Flags): RedisSentinelOptions['tls'] {

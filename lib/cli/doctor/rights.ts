@@ -11,7 +11,7 @@ export const KEY = '<key>';
 export const GROUP = '<group>';
 
 export const DATA_RIGHTS: Right[] = [
-  { probes: ['ping'], loses: 'the health check of the connection' },
+  { probes: ['ping'], loses: "the health check's notice of a master that is loading or busy" },
   {
     probes: ['info'],
     loses: 'reads from replicas, the replication and memory checks, and cutting off delayed writes',
@@ -30,6 +30,7 @@ export const DATA_RIGHTS: Right[] = [
     probes: ['eval return 0', 'evalsha 0 0', `get ${KEY}`, `set ${KEY} 0`, `pexpire ${KEY} 1`],
     loses: 'exactlyOnce, the cache and repositories',
   },
+  { probes: ['time'], loses: 'the cache and repositories' },
   { probes: ['command|getkeys get key'], loses: 'the check of a transaction under exactlyOnce' },
   { probes: ['multi', 'exec', `watch ${KEY}`, 'unwatch'], loses: 'transactions' },
   { probes: ['scan 0', `unlink ${KEY}`], loses: 'deleteByPattern' },
