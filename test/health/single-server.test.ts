@@ -91,6 +91,18 @@ it('is down when the node is no master', async () => {
   }
 });
 
+it('is down while the server is busy with a script', async () => {
+  const { check } = await startChecks();
+  await admin.config('SET', 'lua-time-limit', 10);
+  const runner = admin.duplicate();
+  const script = runner.eval('while true do end', 0).catch(() => runner.disconnect());
+
+  await waitFor(async () => (await check('pingCheck')).message?.includes('BUSY'));
+  await admin.script('KILL');
+  await script;
+  expect((await check('pingCheck')).status).toBe('up');
+});
+
 it('holds memory against maxmemory or a given limit', async () => {
   const { check } = await startChecks();
   const memory = (options = {}) => check('memoryCheck', options);

@@ -143,6 +143,14 @@ class Routes extends Flaky {
     return this.count();
   }
 
+  @Get('late-response')
+  @RedisRetry({ budget: 20 })
+  async lateResponse(@Res() response: any) {
+    await waitFor(() => (response.raw ?? response).headersSent);
+    runs++;
+    response.send('too late');
+  }
+
   @Get('long-pause')
   @RedisRetry({ budget: '1m', backoff: '2m' })
   longPause() {
@@ -291,6 +299,12 @@ describe.each(PLATFORMS)('on %s', (platform) => {
 
     expect([status, body.code, runs]).toEqual([503, 'OUTCOME_UNKNOWN', 2]);
     await waitFor(async () => (await redis.admin.get('count')) === '2');
+  });
+
+  it('survives a handler with @Res() that answers after the budget did', async () => {
+    expect((await http.request('/late-response')).body.code).toBe('OUTCOME_UNKNOWN');
+    await waitFor(() => runs === 1);
+    expect((await http.request('/plain?failures=0')).status).toBe(200);
   });
 
   it('gives up at once rather than pause past the budget', async () => {
