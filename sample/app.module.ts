@@ -5,15 +5,25 @@ import {
   RedisRetryInterceptor,
   RedisSentinelModule,
 } from 'nestjs-redis-sentinel';
-import { CustomersController } from './customers/customers.controller.js';
+import { CustomersModule } from './customers/customers.module.js';
 import { HealthModule } from './health/health.module.js';
+import { RolesModule } from './roles/roles.module.js';
+import { UsersModule } from './users/users.module.js';
 
 @Module({
   imports: [
-    RedisSentinelModule.forRootAsync({ useFactory: () => redisOptionsFromEnv() }),
+    RedisSentinelModule.forRootAsync({
+      clientNames: ['users', 'roles'],
+      useFactory: () => ({
+        ...redisOptionsFromEnv(),
+        clients: { users: { db: 1 }, roles: { db: 9 } },
+      }),
+    }),
+    CustomersModule,
+    UsersModule,
+    RolesModule,
     HealthModule,
   ],
-  controllers: [CustomersController],
   providers: [{ provide: APP_INTERCEPTOR, useClass: RedisRetryInterceptor }],
 })
 export class AppModule {}

@@ -7,37 +7,36 @@ import {
   NotFoundException,
   Param,
   Post,
+  UseInterceptors,
 } from '@nestjs/common';
-import { InjectRedis, RedisSentinelClient } from 'nestjs-redis-sentinel';
-
-const FIELDS = ['customerID', 'firstName', 'lastName'] as const;
-type Customer = Record<(typeof FIELDS)[number], string>;
+import { EntityErrorsInterceptor } from '../entities/entity-errors.interceptor.js';
+import { type Customer, missingFields } from './customer.entity.js';
+import { CustomersService } from './customers.service.js';
 
 @Controller()
+@UseInterceptors(EntityErrorsInterceptor)
 export class CustomersController {
-  constructor(@InjectRedis() private readonly redis: RedisSentinelClient) {}
+  constructor(private readonly customers: CustomersService) {}
 
   @Get()
   async all(): Promise<Record<string, Customer>> {
-    const stored = Object.entries(await this.redis.hgetall('customers'));
-    return Object.fromEntries(stored.map(([id, json]) => [id, JSON.parse(json) as Customer]));
+    const customers = await this.customers.findAll();
+    // Unlike an assignment, this takes `__proto__` for an ordinary key.
+    return Object.fromEntries(customers.map((customer) => [customer.customerID, customer]));
   }
 
   @Get('get/:customerID')
   async one(@Param('customerID') id: string): Promise<Customer> {
-    const json = await this.redis.hget('customers', id);
-    if (json === null) throw new NotFoundException(`There is no customer ${id}.`);
-    return JSON.parse(json) as Customer;
+    const customer = await this.customers.findOne(id);
+    if (!customer) throw new NotFoundException(`There is no customer ${id}.`);
+    return customer;
   }
 
   @Post('set')
   @HttpCode(200)
-  async save(@Body() body: Partial<Customer> = {}): Promise<Customer> {
-    const missing = FIELDS.filter((field) => typeof body[field] !== 'string' || !body[field]);
+  save(@Body() body: Partial<Customer> = {}): Promise<Customer> {
+    const missing = missingFields(body);
     if (missing.length > 0) throw new BadRequestException(`Missing: ${missing.join(', ')}.`);
-    const { customerID, firstName, lastName } = body as Customer;
-    const customer = { customerID, firstName, lastName };
-    await this.redis.hmset('customers', customerID, JSON.stringify(customer));
-    return customer;
+    return this.customers.save(body as Customer);
   }
 }

@@ -1,0 +1,15 @@
+import { Field, Id, RedisEntity } from 'nestjs-redis-sentinel';
+
+export const CUSTOMER_FIELDS = ['customerID', 'firstName', 'lastName'] as const;
+
+@RedisEntity({ prefix: 'customer' })
+export class Customer {
+  @Id() customerID!: string;
+  @Field() firstName!: string;
+  @Field() lastName!: string;
+}
+
+/** The required fields that are absent, empty or not text. */
+export function missingFields(record: Partial<Record<keyof Customer, unknown>>): string[] {
+  return CUSTOMER_FIELDS.filter((field) => typeof record[field] !== 'string' || !record[field]);
+}
