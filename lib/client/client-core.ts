@@ -120,8 +120,6 @@ export class ClientCore implements ConnectionOwner {
   async close(ms: number): Promise<void> {
     const { dispatcher, master, pool } = this;
     dispatcher.closeReason = SHUTTING_DOWN;
-    // The end of this tick sends what was called during it.
-    await new Promise((resolve) => process.nextTick(resolve));
     await pollUntil(() => {
       pool.drain(SHUTTING_DOWN);
       return ![dispatcher, master, pool, ...this.open].some((part) => part.isBusy);

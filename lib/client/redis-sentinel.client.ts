@@ -7,7 +7,7 @@ import {
 } from 'ioredis';
 import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
-import { divertPipeline } from '../wire/ioredis-internals.js';
+import { divertPipeline, speedUpCommands } from '../wire/ioredis-internals.js';
 import { ClientCore } from './client-core.js';
 import { OwnConnection } from './connections/own-connection.js';
 import type { Listener } from './connections/subscriber.js';
@@ -176,6 +176,8 @@ export class RedisSentinelClient extends Redis {
     );
   }
 }
+
+speedUpCommands(RedisSentinelClient.prototype);
 
 /** @internal */
 export function coreOf(client: RedisSentinelClient): ClientCore {

@@ -41,6 +41,31 @@ export function createDecoder(sink: ReplySink): (chunk: Buffer) => void {
   return (chunk) => decoder.write(chunk);
 }
 
+/**
+ * Gives a subclass quicker command methods for plain arguments. Flattening them, which ioredis
+ * always does, is a fifth of the cost of a call.
+ */
+export function speedUpCommands(prototype: Redis): void {
+  const methods = prototype as unknown as Record<string, (...args: unknown[]) => unknown>;
+  for (const name of prototype.getBuiltinCommands()) {
+    if (Object.hasOwn(prototype, name) || Object.hasOwn(Redis.prototype, name)) continue;
+    for (const [method, replyEncoding] of [
+      [name, 'utf8'],
+      [`${name}Buffer`, null],
+    ] as const) {
+      const stock = methods[method]!;
+      methods[method] = function (this: Redis, ...args: unknown[]): unknown {
+        for (const arg of args) {
+          if (typeof arg === 'function' || Array.isArray(arg)) return stock.apply(this, args);
+        }
+        const flat = { flat: () => args } as unknown as string[];
+        const { keyPrefix } = this.options;
+        return this.sendCommand(new Command(name, flat, { keyPrefix, replyEncoding }));
+      };
+    }
+  }
+}
+
 /** False for the `…Buffer` variant of a command. */
 export function repliesInText(command: Command): boolean {
   return (command as unknown as { replyEncoding?: string }).replyEncoding === 'utf8';

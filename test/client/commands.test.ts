@@ -42,7 +42,7 @@ it('carries values larger than any buffer on the way', async () => {
   const value = 'é'.repeat(10_000_000);
 
   const written = client.set('big', value);
-  await new Promise((resolve) => process.nextTick(resolve));
+  await new Promise((resolve) => setImmediate(resolve));
 
   expect([await client.strlen('big'), await written]).toEqual([20_000_000, 'OK']);
   expect((await client.get('big')) === value).toBe(true);

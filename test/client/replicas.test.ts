@@ -40,7 +40,7 @@ const start = (options = {}) =>
 /** The ports of the nodes that answer a few reads. */
 async function readers(client: Redis): Promise<number[]> {
   const ask = () => client.eval_ro("return redis.call('info', 'server')", 0);
-  const infos = await Promise.all(Array.from({ length: 6 }, ask));
+  const infos = [await ask(), await ask(), await ask(), await ask()];
   return [...new Set(infos.map((info) => Number(/tcp_port:(\d+)/.exec(String(info))![1])))].sort();
 }
 const ports = (...nodes: DeploymentNode[]) => nodes.map(({ port }) => port).sort();

@@ -113,7 +113,8 @@ export class Lane {
   private flushSoon(): void {
     if (this.isFlushScheduled) return;
     this.isFlushScheduled = true;
-    process.nextTick(this.flush);
+    // Not nextTick: this way the callers woken by all the sockets of one turn share a write.
+    setImmediate(this.flush);
   }
 
   private readonly flush = (): void => {

@@ -7,6 +7,9 @@ import { UNFIT } from './fitness.js';
 import type { Replica } from './replica.js';
 import { ReplicaSet } from './replica-set.js';
 
+/** A socket write costs as much as dozens of commands, so reads go to a replica in runs. */
+const READS_PER_TURN = 64;
+
 /** Chooses the node for each read, so that none misses a write of this client. */
 export class ReadRouter {
   private readonly replicas: ReplicaSet;
@@ -14,6 +17,7 @@ export class ReadRouter {
   /** Reads of `readPipeline()`, which ask for a replica whatever `readFrom` says. */
   private readonly wantsReplica = new WeakSet<Call>();
   private turn = 0;
+  private readsInTurn = 0;
 
   constructor(
     private readonly context: ClientContext,
@@ -127,9 +131,14 @@ export class ReadRouter {
 
   private nextReplica(mark: number): Replica | undefined {
     const { all } = this.replicas;
+    // An empty queue means that the last run has been sent.
+    const isRunOver = this.readsInTurn >= READS_PER_TURN || !all[this.turn]?.lane.queueDepth;
     for (let tried = 0; tried < all.length; tried++) {
-      this.turn = (this.turn + 1) % all.length;
-      if (all[this.turn]!.passed >= mark) return all[this.turn];
+      const turn = (this.turn + tried + Number(isRunOver)) % all.length;
+      if (all[turn]!.passed < mark) continue;
+      this.readsInTurn = turn === this.turn ? this.readsInTurn + 1 : 1;
+      this.turn = turn;
+      return all[turn];
     }
     return undefined;
   }

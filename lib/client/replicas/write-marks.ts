@@ -35,7 +35,6 @@ export class WriteMarks {
 }
 
 function slotOf(key: string): number {
-  // A lone surrogate reaches Redis as U+FFFD, so two strings can name one key.
-  const hash = hashText(/[\ud800-\udfff]/.test(key) ? Buffer.from(key).toString() : key);
+  const hash = hashText(key);
   return (hash ^ (hash >>> 16)) & (SLOTS - 1);
 }
