@@ -246,7 +246,8 @@ describe('doctor and status, on a deployment in ruins', () => {
     expect((await doctor(redis.env())).problems.at(-1)).toMatch(/^warning replication.*full sync/);
 
     await stranger.config('SET', 'rdb-key-save-delay', 0);
-    await stranger.call('CLIENT', 'KILL', 'TYPE', 'replica');
+    // This also ends the slow transfer.
+    await stranger.flushall();
     await waitFor(async () => (await replica.info()).includes('master_link_status:up'));
     expect((await doctor(redis.env())).problems).toContainEqual(
       expect.stringMatching(`^failure replication.*it follows ${at(other.nodes[0])}`),
