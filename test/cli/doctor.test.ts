@@ -198,14 +198,17 @@ describe('doctor, on a group', () => {
 describe('doctor and status, on a deployment in ruins', () => {
   let redis: SentinelDeployment;
   let other: SentinelDeployment;
+  /** With no sentinel, whose greetings a replica would pass on to ours. */
+  let lone: SentinelDeployment;
 
   beforeAll(async () => {
-    [redis, other] = await Promise.all([
+    [redis, other, lone] = await Promise.all([
       startSentinelDeployment({ sentinels: 1, replicas: 1, failoverTimeout: '1m' }),
       startSentinelDeployment({ sentinels: 1, replicas: 0, downAfter: '14s' }),
+      startSentinelDeployment({ sentinels: 0 }),
     ]);
   });
-  afterAll(() => Promise.all([redis.stop(), other.stop()]));
+  afterAll(() => Promise.all([redis.stop(), other.stop(), lone.stop()]));
 
   const RISKS = [/^warning sentinel-count.*1 sentinel,/, /^warning replica-count/];
 
@@ -237,11 +240,11 @@ describe('doctor and status, on a deployment in ruins', () => {
   });
 
   it("warns of a replica in a full sync, and fails one that follows another's master", async () => {
-    const [replica, stranger] = [redis.connect(redis.nodes[1]), other.connect(other.nodes[0])];
+    const [replica, stranger] = [redis.connect(redis.nodes[1]), lone.connect(lone.nodes[0])];
     await stranger.set('key', 'value');
     await stranger.config('SET', 'rdb-key-save-delay', 60_000_000);
     await replica.config('SET', 'masterauth', '');
-    await replica.replicaof(other.nodes[0].host, other.nodes[0].port);
+    await replica.replicaof(lone.nodes[0].host, lone.nodes[0].port);
     await waitFor(async () => (await replica.info()).includes('master_sync_in_progress:1'));
     expect((await doctor(redis.env())).problems.at(-1)).toMatch(/^warning replication.*full sync/);
 
@@ -250,7 +253,7 @@ describe('doctor and status, on a deployment in ruins', () => {
     await stranger.flushall();
     await waitFor(async () => (await replica.info()).includes('master_link_status:up'));
     expect((await doctor(redis.env())).problems).toContainEqual(
-      expect.stringMatching(`^failure replication.*it follows ${at(other.nodes[0])}`),
+      expect.stringMatching(`^failure replication.*it follows ${at(lone.nodes[0])}`),
     );
   });
 
