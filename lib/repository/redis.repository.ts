@@ -11,6 +11,7 @@ import { EntityReader } from './store/entity.reader.js';
 import { EntityStore } from './store/entity.store.js';
 import { EntityWriter } from './store/entity.writer.js';
 import { reindex } from './store/reindex.js';
+import { WriteQueue } from './store/write.queue.js';
 
 /** The entities of one class. Each write is atomic, and happens once even if its reply is lost. */
 export class RedisRepository<T extends object> {
@@ -27,15 +28,21 @@ export class RedisRepository<T extends object> {
   /** @internal */
   constructor(store: EntityStore);
   constructor(source: RedisRepository<T> | EntityStore) {
-    if (!(source instanceof EntityStore || source instanceof RedisRepository)) {
+    if (source instanceof EntityStore) {
+      const writes = new WriteQueue(source);
+      this.#store = source;
+      this.#reader = new EntityReader(source, writes);
+      this.#writer = new EntityWriter(source, writes);
+    } else if (source instanceof RedisRepository) {
+      this.#store = source.#store;
+      this.#reader = source.#reader;
+      this.#writer = source.#writer;
+    } else {
       throw invalidOption(
         `base of ${new.target.name}`,
         'give the class a constructor that takes @InjectRedisRepository(Entity) and passes it to super().',
       );
     }
-    this.#store = source instanceof EntityStore ? source : source.#store;
-    this.#reader = new EntityReader(this.#store);
-    this.#writer = new EntityWriter(this.#store);
   }
 
   /**

@@ -31,7 +31,7 @@ export function kindOf(value: unknown): string {
   return `${/^[aeio]/i.test(kind) ? 'an' : 'a'} ${kind}`;
 }
 
-interface Failure {
+export interface Failure {
   /** Its place in the list given to `saveMany`. */
   index: number;
   error: Error;

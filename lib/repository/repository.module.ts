@@ -8,15 +8,20 @@ import {
 import { ClientRegistry } from '../client/client-registry.js';
 import { invalidOption } from '../errors.js';
 import { show } from '../options/duration.js';
-import { type EntitySchema, schemaOf } from './entity/entity.schema.js';
+import { schemaOf } from './entity/entity.schema.js';
 import { RedisRepository } from './redis.repository.js';
 import type { EntityClass } from './repository.types.js';
 import { EntityStore } from './store/entity.store.js';
 
 /** Symbols, since two classes may have one name. */
 const tokens = new WeakMap<EntityClass, symbol>();
-/** The stores of each app, whichever of its modules asked for them. */
-const storesOfApps = new WeakMap<ClientRegistry, EntityStore[]>();
+/** An app has one repository for each entity, however many of its modules ask for it. */
+const apps = new WeakMap<ClientRegistry, Map<EntityClass, Opened>>();
+
+interface Opened {
+  store: EntityStore;
+  repository: RedisRepository<object>;
+}
 
 /** The injection token of an entity's repository. */
 export function getRedisRepositoryToken(entity: EntityClass): symbol {
@@ -44,27 +49,29 @@ export class RedisRepositoryModule {
     const providers = entities.map((entity: EntityClass): FactoryProvider => ({
       provide: getRedisRepositoryToken(entity),
       inject: [{ token: ClientRegistry, optional: true }],
-      useFactory: (registry?: ClientRegistry) =>
-        new RedisRepository(openStore(schemaOf(entity), registry)),
+      useFactory: (registry?: ClientRegistry) => repositoryOf(entity, registry),
     }));
     return { module: RedisRepositoryModule, imports, providers, exports: providers };
   }
 }
 
-function openStore(schema: EntitySchema, registry?: ClientRegistry): EntityStore {
+function repositoryOf(entity: EntityClass, registry?: ClientRegistry): RedisRepository<object> {
   if (!registry) {
     throw invalidOption(
-      `imports of forFeature([${schema.name}])`,
+      `imports of forFeature([${entity.name}])`,
       'RedisSentinelModule.forRoot() is not in reach. Import it in the root module or, with ' +
         'isGlobal: false, name the module that exports it: forFeature(entities, { imports }).',
     );
   }
-  const store = new EntityStore(schema, registry.client(schema.client));
-  const others = storesOfApps.get(registry) ?? [];
-  for (const other of others) {
-    store.cedeTo(other);
-    other.cedeTo(store);
+  const opened = apps.get(registry) ?? new Map<EntityClass, Opened>();
+  if (!opened.has(entity)) {
+    const schema = schemaOf(entity);
+    const store = new EntityStore(schema, registry.client(schema.client));
+    for (const other of opened.values()) {
+      store.cedeTo(other.store);
+      other.store.cedeTo(store);
+    }
+    apps.set(registry, opened.set(entity, { store, repository: new RedisRepository(store) }));
   }
-  storesOfApps.set(registry, [...others, store]);
-  return store;
+  return opened.get(entity)!.repository;
 }

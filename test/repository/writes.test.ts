@@ -168,3 +168,22 @@ it('does not call a saveMany that was cut short safe to repeat', async () => {
   expect(error.failures[100]).toMatchObject({ index: 200, error: { code: 'UNAVAILABLE' } });
   expect(await server.raw.exists('user:200')).toBe(0);
 });
+
+it('sends saves made side by side in one script, each with its own outcome', async () => {
+  const repository = await users();
+  const outcomes = await Promise.allSettled([...'aab'].map((email) => repository.save({ email })));
+  expect(outcomes.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
+  expect(await server.raw.info('commandstats')).not.toContain('cmdstat_evalsha');
+});
+
+it('keeps the order of calls that are not awaited, and sends the last before it shuts down', async () => {
+  const { repository, app } = await open({ url: server.url }, User);
+  const after = async (id: string, call: () => Promise<unknown>) =>
+    (await Promise.all([repository.save({ id }), call()]))[1];
+  expect(await after('1', () => repository.findById('1'))).toMatchObject({ version: 1 });
+  expect(await after('2', () => repository.exists('2'))).toBe(true);
+  expect(await after('3', () => repository.count())).toBe(3);
+  expect(await after('4', () => repository.delete('4'))).toBe(true);
+  await after('5', () => app.close());
+  expect(await server.raw.exists('user:5')).toBe(1);
+});

@@ -5,6 +5,7 @@ import { STEP } from '../scripts/preamble.lua.js';
 import { WALK } from '../scripts/walk.script.js';
 import type { EntityStore } from './entity.store.js';
 import { type QueryPlan, QueryPlanner } from './query.plan.js';
+import type { WriteQueue } from './write.queue.js';
 
 interface StepRequest extends Omit<QueryPlan, 'values'> {
   yields: 'count' | 'ids' | 'entities';
@@ -36,7 +37,10 @@ export class EntityReader {
   /** The client adds `keyPrefix`. */
   private readonly records: string;
 
-  constructor(private readonly store: EntityStore) {
+  constructor(
+    private readonly store: EntityStore,
+    private readonly writes: WriteQueue,
+  ) {
     this.planner = new QueryPlanner(store.schema, store.codec);
     this.records = `${store.schema.prefix}:`;
   }
@@ -45,6 +49,7 @@ export class EntityReader {
     const { client, codec } = this.store;
     const id = codec.idText(givenId);
     if (this.store.flawOf(id)) return null;
+    this.writes.flush();
     const key = this.records + id;
     const hash: Hash = await (codec.isBinary ? client.hgetallBuffer(key) : client.hgetall(key));
     return Object.keys(hash).length === 0 ? null : codec.decode(id, hash);
@@ -66,6 +71,7 @@ export class EntityReader {
   async exists(givenId: unknown): Promise<boolean> {
     const { client, codec } = this.store;
     const id = codec.idText(givenId);
+    this.writes.flush();
     return !this.store.flawOf(id) && (await client.type(this.records + id)) === 'hash';
   }
 
@@ -106,6 +112,7 @@ export class EntityReader {
   ): AsyncGenerator<Step> {
     const request: StepRequest = { ...plan, yields, driver: 0 };
     let cursor: Bytes | null = '';
+    this.writes.flush();
     while (cursor !== null && request.take > 0) {
       const reply = await this.store.run(WALK, [JSON.stringify(request), cursor, ...values]);
       if (!Array.isArray(reply)) {

@@ -7,7 +7,7 @@ import { hashOf } from '../entity/entity.codec.js';
 import type { ReindexOptions, ReindexReport } from '../repository.types.js';
 import { ADOPT, PRUNE, SURVEY } from '../scripts/upkeep.scripts.js';
 import type { EntityStore } from './entity.store.js';
-import { uniqueViolation } from './entity.writer.js';
+import { uniqueViolation } from './write.refusals.js';
 
 const SCAN_COUNT = 1_000;
 const ADOPT_BATCH = 100;
@@ -85,7 +85,7 @@ function problemOf(
   visit: Visit,
 ): RedisSentinelError | undefined {
   const [values = [], field, rival] = visit ?? [];
-  if (field) return uniqueViolation(store, String(field), id, String(rival));
+  if (field) return uniqueViolation(store.schema, String(field), id, String(rival));
   try {
     store.codec.decode(
       id,
