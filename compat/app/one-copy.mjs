@@ -1,0 +1,18 @@
+import assert from 'node:assert/strict';
+import { createRequire } from 'node:module';
+import { test } from 'node:test';
+
+const require = createRequire(import.meta.url);
+const hasTerminus = '@nestjs/terminus' in require('./package.json').dependencies;
+
+for (const subpath of ['', '/testing', ...(hasTerminus ? ['/terminus'] : [])]) {
+  const entry = `nestjs-redis-sentinel${subpath}`;
+
+  test(`import and require of ${entry} give the same classes`, async () => {
+    const required = require(entry);
+    const imported = Object.entries(await import(entry));
+
+    assert.notEqual(imported.length, 0);
+    for (const [name, value] of imported) assert.equal(required[name], value, name);
+  });
+}

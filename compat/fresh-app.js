@@ -1,0 +1,69 @@
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { manifest } from './matrix.js';
+import { INSTALL } from './sources.js';
+
+/** What `nest new` sets up for Nest 11: no mapper, no ESM flag, nothing for this package. */
+const DEFAULT_JEST = {
+  moduleFileExtensions: ['js', 'json', 'ts'],
+  rootDir: 'src',
+  testRegex: '.*\\.spec\\.ts$',
+  transform: { '^.+\\.(t|j)s$': 'ts-jest' },
+  testEnvironment: 'node',
+};
+
+/** One row of the matrix: a copy of app/ with its own dependencies. */
+export class FreshApp {
+  constructor(workspace, row) {
+    this.workspace = workspace;
+    this.row = row;
+    this.dir = join(workspace.dir, row.name);
+  }
+
+  async install(source) {
+    const { name, isEsm, dependencies, absent } = this.row;
+    this.#copySource();
+    const project = {
+      name,
+      private: true,
+      ...(isEsm ? { type: 'module' } : { jest: DEFAULT_JEST }),
+      dependencies: { ...dependencies, [manifest.name]: source },
+    };
+    fs.writeFileSync(join(this.dir, 'package.json'), JSON.stringify(project, null, 2));
+    await this.#run([...INSTALL, '--strict-peer-deps']);
+
+    const stowaway = absent.find((peer) => fs.existsSync(join(this.dir, 'node_modules', peer)));
+    if (stowaway) throw new Error(`${stowaway} is optional, but was installed.`);
+  }
+
+  compile() {
+    return this.#run(['node', 'compile.mjs', ...(this.row.hasEveryPeer ? ['--all'] : [])]);
+  }
+
+  /** Plain Node loads the ESM build, even from CommonJS. Only jest loads the CommonJS one. */
+  async test(bin) {
+    const specs = fs.readdirSync(join(this.dir, 'dist')).filter((file) => /spec\.js$/.test(file));
+    const files = ['one-copy.mjs', ...specs.map((file) => join('dist', file))];
+    await this.#run(['node', '--test', '--test-timeout=60000', ...files], bin);
+    if (this.row.isEsm) return;
+
+    const cache = `--cacheDirectory=${join(this.dir, '.jest')}`;
+    await this.#run(['node_modules/.bin/jest', '--runInBand', '--testTimeout=60000', cache], bin);
+  }
+
+  #copySource() {
+    const src = join(this.dir, 'src');
+    fs.cpSync(new URL('app', import.meta.url), this.dir, { recursive: true });
+    for (const spec of this.row.omittedSpecs) fs.rmSync(join(src, spec));
+    if (this.row.isEsm) return;
+
+    // A CommonJS app imports its own files without an extension.
+    for (const file of fs.readdirSync(src).map((name) => join(src, name))) {
+      fs.writeFileSync(file, fs.readFileSync(file, 'utf8').replace(/(from '\..*)\.js'/g, "$1'"));
+    }
+  }
+
+  #run(command, bin) {
+    return this.workspace.run(this.dir, command, { bin });
+  }
+}

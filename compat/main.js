@@ -1,0 +1,70 @@
+// Installs the package into fresh apps and runs them. Arguments pick apps by a part of their name.
+import { fail, root } from '../scripts/commands.js';
+import { FreshApp } from './fresh-app.js';
+import { APPS, NODE_VERSIONS, untestedPeers } from './matrix.js';
+import { commitSnapshot, installNode, packTarball } from './sources.js';
+import { Workspace } from './workspace.js';
+
+const filters = process.argv.slice(2);
+const rows = APPS.filter(({ name }) => filters.every((filter) => name.includes(filter)));
+if (rows.length === 0) fail(`No such app. There are:\n${APPS.map(({ name }) => name).join('\n')}`);
+if (untestedPeers().length > 0) fail(`No app installs ${untestedPeers().join(', ')}.`);
+
+const workspace = new Workspace();
+const apps = rows.map((row) => new FreshApp(workspace, row));
+const tally = { passed: 0, failed: 0 };
+
+const tarball = step('pack', () => packTarball(workspace));
+const sources = { tarball, git: step('commit a snapshot', () => commitSnapshot(workspace)) };
+const nodes = NODE_VERSIONS.map((version) => ({
+  version,
+  bin: step(`install Node ${version}`, () => installNode(workspace, version)),
+}));
+
+const lint = (...command) =>
+  step(command[0], (file) => workspace.run(root, ['npx', '--no', '--', ...command, file]), tarball);
+const builds = apps.map((app) => {
+  const { name, source } = app.row;
+  const installed = step(`${name}: install`, (from) => app.install(from), sources[source]);
+  return { app, compiled: step(`${name}: compile`, () => app.compile(), installed) };
+});
+await Promise.allSettled([
+  lint('publint', 'run', '--strict'),
+  lint('attw'),
+  ...Object.values(sources),
+  ...builds.map(({ compiled }) => compiled),
+  ...nodes.map(({ bin }) => bin),
+]);
+
+// Servers start once the compilers are done, or a starved Sentinel would see faults of its own.
+await Promise.all(
+  nodes.map(async ({ version, bin }) => {
+    for (const { app, compiled } of builds) {
+      const title = `${app.row.name}: run on Node ${version}`;
+      await Promise.allSettled([step(title, (dir) => app.test(dir), bin, compiled)]);
+    }
+  }),
+);
+
+console.log(`compat: ${tally.passed} passed, ${tally.failed} failed`);
+process.exitCode = tally.failed > 0 ? 1 : 0;
+
+/** Runs `work` on the results of the steps that it needs, unless one of them failed. */
+function step(title, work, ...needs) {
+  const result = Promise.all(needs).then(async (inputs) => {
+    const start = performance.now();
+    try {
+      const output = await work(...inputs);
+      tally.passed++;
+      console.log(`ok    ${title} (${Math.round((performance.now() - start) / 1000)} s)`);
+      return output;
+    } catch (error) {
+      tally.failed++;
+      console.error(`FAIL  ${title}\n${error.message}`);
+      throw error;
+    }
+  });
+  // A failure is reported above, whether or not a later step needs this one.
+  result.catch(() => {});
+  return result;
+}
