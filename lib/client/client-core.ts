@@ -40,6 +40,7 @@ export class ClientCore implements ConnectionOwner {
     const prefixes = new Prefixes(keyPrefix, channelPrefix);
     this.master = new Lane(context, {
       capacity: maxQueuedCommands,
+      letsReadsPass: true,
       onChange: () => this.noteChange(),
     });
     this.status = new StatusTracker(context, this.master, face);

@@ -1,13 +1,11 @@
-import { Command } from 'ioredis';
+import type { Command } from 'ioredis';
 import { RedisSentinelError } from '../errors.js';
-import { isTraced, showToTracers } from '../wire/ioredis-internals.js';
 import { BlockingCall } from './calls/blocking-call.js';
-import type { Call } from './calls/call.js';
-import { CommandCall } from './calls/command-call.js';
+import { type Call, keysOfAll } from './calls/call.js';
 import { commandCall, transactionCall } from './calls/create-call.js';
+import { KeySet } from './calls/key-set.js';
 import { Records } from './calls/records.js';
 import { ScriptCall, type ScriptRequest } from './calls/script-call.js';
-import type { TransactionCall } from './calls/transaction-call.js';
 import { refusalOf } from './commands/admission.js';
 import { type CommandInfo, describeCommand } from './commands/command-table.js';
 import { planPipeline } from './commands/plan-pipeline.js';
@@ -19,6 +17,7 @@ import type { Lease } from './lanes/lease.js';
 import type { Pool } from './lanes/pool.js';
 import { WriteBatcher } from './lanes/write-batcher.js';
 import { ReadRouter } from './replicas/read-router.js';
+import { traceCommand, traceScript } from './tracing.js';
 
 /** Where the caller wants its commands: by `readFrom`, on the master, or on a lent connection. */
 export type Route = 'any' | 'master' | Lease;
@@ -65,7 +64,7 @@ export class Dispatcher {
     else if (this.closeReason) call.turnAway(this.closeReason);
     else if (info.block) this.toPool([call]);
     else if (info.onReplica && this.followsReadFrom(route)) this.reads!.route(call);
-    else this.toMaster(call, info.effect !== 'read');
+    else this.toMaster(call);
   }
 
   /** A pipeline stays on one connection, so that its commands run in order. */
@@ -90,11 +89,7 @@ export class Dispatcher {
     else if (calls.some((call) => call instanceof BlockingCall)) this.toPool(calls);
     else if (isReadOnly && route === 'any' && this.context.topology.masterName !== undefined) {
       this.readRouter().routeTogether(calls);
-    } else {
-      // Reads are recorded along with the writes, since a second run would see those writes.
-      const hasWrites = calls.some((call) => call.effect !== 'read');
-      for (const call of calls) this.toMaster(call, hasWrites);
-    }
+    } else for (const call of calls) this.toMaster(call);
   }
 
   runScript(request: ScriptRequest, route: 'any' | 'master'): Promise<unknown> {
@@ -103,9 +98,9 @@ export class Dispatcher {
       const call = new ScriptCall(this.context, this.records, request, { resolve, reject });
       if (this.closeReason) call.turnAway(this.closeReason);
       else if (call.effect === 'read' && this.followsReadFrom(route)) this.reads!.route(call);
-      else this.toMaster(call, false);
+      else this.toMaster(call);
     });
-    if (isTraced()) this.traceScript(request, reply);
+    traceScript(this.context, request, reply);
     return reply;
   }
 
@@ -127,18 +122,29 @@ export class Dispatcher {
   private prepare(command: Command, info: CommandInfo): void {
     this.context.counters.commands++;
     this.parts.prefixes.apply(command, info);
-    if (isTraced()) this.trace(command);
+    copyBuffers(command.args);
+    traceCommand(this.context, command);
   }
 
-  private toMaster(call: Call, wantsRecord: boolean): void {
+  private toMaster(call: Call): void {
     // Marked now: the next sample of the master's offset is queued behind this call.
     if (call.effect !== 'read') this.reads?.noteWrite(call);
-    if (!wantsRecord || !this.context.settings.exactlyOnce) this.writes.pass(call);
-    else if (call instanceof CommandCall) this.writes.record(call);
-    else this.writes.recordTransaction(call as TransactionCall);
+    this.writes.submit(call);
   }
 
+  /** Another connection could overtake earlier writes to the same keys, so it waits for those. */
   private toPool(calls: Call[]): void {
+    const keys = new KeySet();
+    keys.add(keysOfAll(calls));
+    this.writes.seal();
+    const earlier = this.parts.master
+      .openCalls()
+      .findLast((call) => call.effect !== 'read' && keys.overlaps(call.keys()));
+    if (earlier) earlier.whenSettled(() => this.borrowFor(calls));
+    else this.borrowFor(calls);
+  }
+
+  private borrowFor(calls: Call[]): void {
     const { deadline, startedAt } = calls[0]!;
     this.parts.pool.borrow({
       // One that would block for ever still gets an answer when the pool is full.
@@ -154,34 +160,22 @@ export class Dispatcher {
   private toLease(calls: Call[], lease: Lease): void {
     for (const call of calls) {
       // Marked at its end: samples go by another connection, and could overtake it.
-      if (call.effect !== 'read') call.onSettled = () => this.reads?.noteWrite(call);
+      if (call.effect !== 'read') call.whenSettled(() => this.reads?.noteWrite(call));
       lease.submit(call);
     }
   }
 
   private readRouter(): ReadRouter {
     return (this.reads ??= new ReadRouter(this.context, this.parts.master, (call) =>
-      this.writes.pass(call),
+      this.writes.submit(call),
     ));
   }
+}
 
-  private trace(command: Command): void {
-    const { settings, topology } = this.context;
-    showToTracers(command, {
-      host: topology.master?.host,
-      port: topology.master?.port,
-      db: settings.db,
-    });
-  }
-
-  private traceScript({ script, keys }: ScriptRequest, reply: Promise<unknown>): void {
-    const standIn = new Command('evalsha', [script.digest, keys.length, ...keys]);
-    standIn.promise.catch(() => {});
-    this.trace(standIn);
-    reply.then(
-      () => standIn.resolve(null),
-      (error: Error) => standIn.reject(error),
-    );
+/** A command is encoded when it is sent, and by then its caller may have reused a Buffer. */
+function copyBuffers(args: Command['args']): void {
+  for (let i = 0; i < args.length; i++) {
+    if (typeof args[i] === 'object') args[i] = Buffer.from(args[i] as Buffer);
   }
 }
 

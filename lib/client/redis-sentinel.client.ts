@@ -9,6 +9,7 @@ import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
 import { divertPipeline, speedUpCommands } from '../wire/ioredis-internals.js';
 import { ClientCore } from './client-core.js';
+import { UNCHAINED } from './commands/admission.js';
 import { OwnConnection } from './connections/own-connection.js';
 import type { Listener } from './connections/subscriber.js';
 import type { ClientContext } from './context.js';
@@ -138,9 +139,11 @@ export class RedisSentinelClient extends Redis {
   override multi(options: { pipeline: false }): Promise<'OK'>;
   override multi(commandsOrOptions?: unknown[][] | { pipeline: true }): ChainableCommander;
   override multi(...args: unknown[]): ChainableCommander | Promise<'OK'> {
-    const transaction = super.multi(...(args as []));
-    // `{ pipeline: false }` gives the promise of a bare MULTI, which has been refused.
-    return 'exec' in transaction ? this.divert(transaction, false) : transaction;
+    // Thrown, not rejected: few await this call, and the commands after it would run unguarded.
+    if (args.some((arg) => (arg as { pipeline?: boolean } | null)?.pipeline === false)) {
+      throw commandRefused('multi', UNCHAINED);
+    }
+    return this.divert(super.multi(...(args as [])), false);
   }
 
   /**

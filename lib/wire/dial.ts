@@ -26,7 +26,7 @@ export interface DialOptions {
   onStep?: (step: ConnectStep) => void;
 }
 
-const DIAL_TIMEOUT_MS = 2_000;
+export const DIAL_TIMEOUT_MS = 2_000;
 
 /** Connects, logs in and checks the role, in one round trip. Rejects with a `ConnectFailure`. */
 export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Connection> {

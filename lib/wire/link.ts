@@ -1,7 +1,7 @@
 import { backoffDelay, type BackoffSettings } from '../options/backoff.js';
 import { type ConnectFailure, type ConnectStep, explainFailure } from './connect-failure.js';
 import type { Connection } from './connection.js';
-import { dial, type DialOptions } from './dial.js';
+import { dial, DIAL_TIMEOUT_MS, type DialOptions } from './dial.js';
 import type { Endpoint } from './socket.js';
 
 export interface LinkListener {
@@ -13,6 +13,8 @@ export interface LinkListener {
 }
 
 const REDIAL: BackoffSettings = { delay: 10, factor: 2, maxDelay: 500, jitter: 0.5 };
+/** Enough for a lookup that first asks a dead name server. */
+const MAX_DIAL_TIMEOUT_MS = 16_000;
 /** A connection that dies sooner counts as a failed attempt, so that flapping cannot spin. */
 const STABLE_AFTER_MS = 250;
 
@@ -27,6 +29,7 @@ export class Link {
   private attempt?: AbortController;
   private redial?: NodeJS.Timeout;
   private failures = 0;
+  private timeoutMs = DIAL_TIMEOUT_MS;
 
   constructor(
     private readonly options: DialOptions,
@@ -57,14 +60,24 @@ export class Link {
 
   private connect(endpoint: Endpoint): void {
     const { signal } = (this.attempt = new AbortController());
+    const { timeoutMs } = this;
+    const startedAt = performance.now();
     this.step = 'tcp';
-    dial(endpoint, { ...this.options, signal, onStep: (step) => (this.step = step) }).then(
+    dial(endpoint, {
+      ...this.options,
+      signal,
+      timeoutMs,
+      onStep: (step) => (this.step = step),
+    }).then(
       (connection) => {
         if (signal.aborted) connection.close(new Error('the attempt was given up'));
         else this.adopt(connection);
       },
       (failure: ConnectFailure) => {
         if (signal.aborted) return;
+        // A slow network needs longer, and would otherwise never get through.
+        const wasSlow = performance.now() - startedAt > timeoutMs / 2;
+        if (wasSlow) this.timeoutMs = Math.min(2 * timeoutMs, MAX_DIAL_TIMEOUT_MS);
         this.failure = failure;
         this.connectLater(endpoint);
         this.listener.failed?.(failure);
@@ -76,6 +89,7 @@ export class Link {
     const since = performance.now();
     this.connection = connection;
     this.failure = undefined;
+    this.timeoutMs = DIAL_TIMEOUT_MS;
     connection.onClose = (reason) => {
       if (this.connection === connection) {
         this.connection = undefined;

@@ -56,7 +56,7 @@ it.each<[string, (client: Redis) => Promise<unknown>, RegExp]>([
     /db\(index\)/,
   ],
   ['WATCH', (client) => client.watch('k'), /withConnection/],
-  ['a bare MULTI', (client) => client.multi({ pipeline: false }), /chain it/],
+  ['a bare MULTI', (client) => client.call('MULTI'), /chain it/],
   ['CLIENT REPLY', (client) => client.client('REPLY', 'OFF'), /createConnection/],
 ])('refuses %s on a shared client, and points to what works', async (_, call, pointer) => {
   const { client } = await server.start();
@@ -115,4 +115,19 @@ it('shows no credential when it is logged', async () => {
   const { client, service } = await server.start({ password: 'hunter2' });
 
   expect(inspect([client, service], { depth: 20 })).not.toContain('hunter2');
+});
+
+it('throws for an unchained multi, whose promise few await', async () => {
+  const { client } = await server.start();
+
+  expect(() => client.multi({ pipeline: false })).toThrow(/chain it/);
+});
+
+it('sends what a Buffer held when it was passed', async () => {
+  const { client } = await server.start();
+  const reused = Buffer.alloc(1);
+
+  await Promise.all(['a', 'b', 'c'].map((key) => client.set(key, reused.fill(key))));
+
+  expect(await client.mget('a', 'b', 'c')).toEqual(['a', 'b', 'c']);
 });

@@ -144,3 +144,11 @@ it('replies as an ordinary client does, to random commands, lost or not', async 
   }
   expect(service.stats().retries).toBeGreaterThan(0);
 });
+
+it('gives a read its first reply when a later write of that tick changed the key', async () => {
+  const { client } = await server.start({ exactlyOnce: true });
+  await client.rpush('list', 'a');
+  server.relay.dropNextReply();
+
+  expect(await Promise.all([client.lrange('list', 0, -1), client.del('list')])).toEqual([['a'], 1]);
+});

@@ -67,7 +67,10 @@ it('sends everything again that was refused, unless a later write got past it', 
       }));
       const isOvertaken = (call: Call) =>
         attempts.some(
-          (later) => later.fate === 'ran' && later.call.id > call.id && later.call.key === call.key,
+          (later) =>
+            later.fate === 'ran' &&
+            later.call.id > call.id &&
+            (call.effect !== 'read' || later.call.key === call.key),
         );
 
       expect(planResend(attempts, Infinity).resend).toEqual(

@@ -112,3 +112,37 @@ it('takes its connection back clean, also when the function throws', async () =>
   expect((await failureOf(kept!.get('n'))).message).toMatch(/has ended/);
   expect(await server.connections()).toHaveLength(2);
 });
+
+it('does not let a pop overtake earlier writes to its key', async () => {
+  const { client } = await server.start();
+  await client.pipeline().rpush('jobs', 'warm', 'stale').blpop('jobs', 1).exec();
+  // Keeps the shared connection waiting, but not the pooled one.
+  const holdUp = client.wait(1, 100);
+
+  const [, , pop] = await Promise.all([
+    client.del('jobs'),
+    client.rpush('jobs', 'fresh'),
+    client.blpop('jobs', 1),
+    holdUp,
+  ]);
+
+  expect(pop).toEqual(['jobs', 'fresh']);
+});
+
+it('lets no UNWATCH pass a write that is waiting', async () => {
+  const { client } = await server.start({ retry: { backoff: '200ms' } });
+
+  const results = await client.withConnection(async (connection) => {
+    await server.raw.config('SET', 'min-replicas-to-write', 1);
+    // Its refusal holds the writes of this connection for a while.
+    const refused = connection.set('other', 1);
+    await waitFor(async () => (await server.raw.info('errorstats')).includes('NOREPLICAS'));
+    await server.raw.config('SET', 'min-replicas-to-write', 0);
+    const order: string[] = [];
+    const note = (name: string) => () => order.push(name);
+    await Promise.all([refused.then(note('write')), connection.unwatch().then(note('unwatch'))]);
+    return order;
+  });
+
+  expect(results).toEqual(['write', 'unwatch']);
+});

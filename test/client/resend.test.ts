@@ -227,3 +227,53 @@ it('sends the commands of one tick in one socket write, with no timer for each',
   timers.mockRestore();
   expect(server.relay.requests - before).toBe(1);
 });
+
+it.each([false, true])(
+  'takes no error that quotes user text for a refusal (exactlyOnce: %s)',
+  async (exactlyOnce) => {
+    const { client } = await server.start({ exactlyOnce });
+    const texts = [
+      'LOADING Redis is loading',
+      "READONLY You can't write",
+      'OOM command not allowed',
+      'from script',
+    ];
+
+    for (const text of texts) {
+      await client.multi().incr('n').xpending(text, text).exec();
+      await failureOf(
+        client.eval(
+          `redis.call('incr', KEYS[1]) return { err = 'ERR bad: ' .. ARGV[1] }`,
+          1,
+          'n',
+          text,
+        ),
+      );
+    }
+
+    expect(await client.get('n')).toBe(String(2 * texts.length));
+  },
+);
+
+it('never sends WAIT again, as a new connection would confirm nothing', async () => {
+  const { client } = await server.start();
+  server.relay.dropNextReply();
+
+  expect(await failureOf(client.wait(0, 10))).toMatchObject({ code: 'OUTCOME_UNKNOWN' });
+});
+
+it('gives up a refused write that a later one of its pipeline has passed', async () => {
+  const { client } = await server.start();
+  await server.raw.config('SET', 'min-replicas-to-write', 1);
+
+  const results = await client.pipeline().set('k', 1).publish('changed', 'k').exec();
+  await server.raw.config('SET', 'min-replicas-to-write', 0);
+
+  expect(codes(results)).toEqual(['UNAVAILABLE', 0]);
+});
+
+it('connects at its first call even if no call may wait', async () => {
+  const { service } = await server.start({ maxQueuedCommands: 0 });
+
+  expect(await waitFor(() => service.db(1).ping())).toBe('PONG');
+});

@@ -71,3 +71,18 @@ it('passes on the refusal of a channel, and gives up by the deadline', async () 
   server.relay.stall();
   expect(await failureOf(client.subscribe('open'))).toMatchObject({ code: 'UNAVAILABLE' });
 });
+
+it('keeps a subscription for a second caller when the first gives up', async () => {
+  const { client } = await server.start({ commandTimeout: '1s' });
+  server.relay.stall();
+  const first = failureOf(client.subscribe('news'));
+  // The later caller must have time left when the earlier one has none.
+  await new Promise((resolve) => setTimeout(resolve, 600));
+  const second = client.subscribe('news');
+
+  await first;
+  server.relay.resume();
+
+  expect(await second).toBe(1);
+  expect(await client.publish('news', 'heard')).toBe(1);
+});

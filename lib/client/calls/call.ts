@@ -21,10 +21,9 @@ export abstract class Call {
   pipeline: object | undefined = undefined;
   /** For a read that a replica may answer: how far that replica must have got. */
   replicaMark: number | undefined = undefined;
-  /** Runs before the caller learns the outcome. */
-  onSettled: ((succeeded: boolean) => void) | undefined = undefined;
 
   protected reply: unknown = undefined;
+  private listeners: ((succeeded: boolean) => void)[] | undefined = undefined;
 
   constructor(protected readonly context: ClientContext) {
     this.deadline = this.startedAt + context.settings.commandTimeout;
@@ -72,6 +71,11 @@ export abstract class Call {
     return this.reply instanceof Error;
   }
 
+  /** `listener` runs before the caller learns the outcome. */
+  whenSettled(listener: (succeeded: boolean) => void): void {
+    (this.listeners ??= []).push(listener);
+  }
+
   /** Passes on what Redis answered. */
   deliver(): void {
     if (this.isErrorReply) return this.abort(this.reply as Error);
@@ -95,10 +99,10 @@ export abstract class Call {
     if (this.settle(false)) this.reject(error);
   }
 
-  private settle(succeeded: boolean): boolean {
+  protected settle(succeeded: boolean): boolean {
     if (this.isSettled) return false;
     this.isSettled = true;
-    this.onSettled?.(succeeded);
+    if (this.listeners) for (const listener of this.listeners) listener(succeeded);
     return true;
   }
 }

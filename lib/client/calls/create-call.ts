@@ -6,6 +6,7 @@ import { BlockingCall } from './blocking-call.js';
 import { CommandCall } from './command-call.js';
 import { ScanCall } from './scan-call.js';
 import { TransactionCall } from './transaction-call.js';
+import { WaitCall } from './wait-call.js';
 
 export function commandCall(
   context: ClientContext,
@@ -14,11 +15,8 @@ export function commandCall(
 ): CommandCall {
   if (info.block) return new BlockingCall(context, command, info, info.block);
   if (info.cursorAt !== undefined) return new ScanCall(context, command, info, info.cursorAt);
-  const call = new CommandCall(context, command, info);
-  // WAIT is about the writes of its own connection, so it cannot move to the pool.
-  if (info.name === 'wait' || info.name === 'waitaof')
-    call.deadline += Number(command.args.at(-1)) || 0;
-  return call;
+  if (info.name === 'wait' || info.name === 'waitaof') return new WaitCall(context, command, info);
+  return new CommandCall(context, command, info);
 }
 
 export function transactionCall(

@@ -4,6 +4,7 @@ import { type Call, type Keys, keysOfAll } from './call.js';
 import type { CommandCall } from './command-call.js';
 import { LuaScript } from './lua-script.js';
 import type { Records } from './records.js';
+import { bareMessage } from './refusal.js';
 import { ScriptCall } from './script-call.js';
 import { TransactionCall } from './transaction-call.js';
 
@@ -40,8 +41,8 @@ local function run(first, last)
   local reply = redis.pcall(unpack(ARGV, first, last))
   -- As a Lua number, the largest integer rounds up and would overflow.
   if reply == 2 ^ 63 then return reply - 1024 end
-  local isFull = type(reply) == 'table' and reply.err and string.find(reply.err, 'OOM')
-  if isTransaction and isFull then return nil end
+  -- Only the first write of a script can be refused for memory.
+  if isTransaction and isOutOfMemory(reply) then return nil end
   return reply
 end
 if isTransaction and not each(check) then return nil end
@@ -49,7 +50,8 @@ return each(run)`,
 );
 
 /** How a script words its refusal of a command that is unknown, malformed or forbidden. */
-const SCRIPT_WORDING = /from (Lua )?script|executing the script|ACL failure in script/;
+const SCRIPT_WORDING =
+  /^(ERR )?(Wrong number of args calling|Unknown (Redis )?command called|The user executing the script|ACL failure in script)/;
 
 export function canBeRecorded({ info, command }: CommandCall): boolean {
   return info.isScriptable && command.args.length <= MAX_ARGUMENTS;
@@ -100,7 +102,7 @@ export class RecordedBatch extends ScriptCall {
 
   /** Each part gets an error under its own name, and a read among them is only unavailable. */
   override giveUp(reason: string, cause?: unknown): void {
-    this.isSettled = true;
+    this.settle(false);
     for (const part of this.parts) {
       part.mayHaveRun = this.mayHaveRun;
       part.giveUp(reason, cause);
@@ -115,7 +117,7 @@ function deliverEach(
 ): void {
   calls.forEach((call, index) => {
     const reply = replies[index];
-    if (reply instanceof Error && SCRIPT_WORDING.test(reply.message)) return sendPlain(call);
+    if (reply instanceof Error && SCRIPT_WORDING.test(bareMessage(reply))) return sendPlain(call);
     call.receive(reply);
     call.deliver();
   });

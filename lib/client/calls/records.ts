@@ -28,12 +28,16 @@ end
 if redis.acl_check_cmd and not redis.acl_check_cmd('SET', record, '') then
   return redis.error_reply('NOPERM this user may not SET ' .. record)
 end
+local function isOutOfMemory(reply)
+  return type(reply) == 'table' and reply.err ~= nil
+    and string.find((string.gsub(reply.err, '^@user_script: %d+: %-', '')), '^OOM command') ~= nil
+end
 local reply = (function()
 ${body}
 end)()
 local saved = redis.pcall('SET', record, token .. cmsgpack.pack({ reply }), 'PX', ttl)
 -- Redis refuses only the first write of a script, so after an error here nothing was written.
-if saved.err and not string.find(saved.err, 'OOM') then return saved end
+if saved.err and not isOutOfMemory(saved) then return saved end
 return reply`;
 }
 

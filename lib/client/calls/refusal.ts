@@ -4,21 +4,29 @@ export interface Refusal {
   remedy: 'find-master' | 'pause' | 'pause-writes' | 'resend';
 }
 
-// Whole sentences, as a script may return an error that only starts like one of these. Scripts
-// and EXEC put words of their own in front.
+/** What `EXEC`, and scripts before Redis 7, put in front of the error that they met. */
+const PREAMBLE =
+  /^(EXECABORT Transaction discarded because of: |ERR Error running script \(call to \w+\): )?(@user_script: ?\d+: )*-?/;
+
+// Whole sentences, and only at the start: other errors quote the user's keys and arguments.
 const REMEDIES: [RegExp, Refusal['remedy']][] = [
-  [/\bREADONLY (You can't write|Can not run script)/, 'find-master'],
-  [/instance is now a read-only replica/, 'find-master'],
-  [/\bMASTERDOWN Link with (MASTER|PRIMARY) is down/, 'find-master'],
+  [/^READONLY (You can't write|Can not run script)/, 'find-master'],
+  [/^(ERR )?Transaction contains write commands but instance is now a read-only/, 'find-master'],
+  [/^MASTERDOWN Link with (MASTER|PRIMARY) is down/, 'find-master'],
   [/^UNBLOCKED force unblock/, 'find-master'],
   [/^ERR WAIT cannot be used with (replica|slave) instances/, 'find-master'],
-  [/\bLOADING \w+ is loading/, 'pause'],
-  [/\bBUSY \w+ is busy running/, 'pause'],
-  [/\bNOREPLICAS Not enough good/, 'pause-writes'],
+  [/^LOADING \w+ is loading/, 'pause'],
+  [/^BUSY \w+ is busy running/, 'pause'],
+  [/^NOREPLICAS Not enough good/, 'pause-writes'],
 ];
+
+export function bareMessage(error: Error): string {
+  return error.message.replace(PREAMBLE, '');
+}
 
 export function refusalIn(reply: unknown): Refusal | undefined {
   if (!(reply instanceof Error)) return undefined;
-  const remedy = REMEDIES.find(([pattern]) => pattern.test(reply.message))?.[1];
+  const message = bareMessage(reply);
+  const remedy = REMEDIES.find(([pattern]) => pattern.test(message))?.[1];
   return remedy && { cause: reply, remedy };
 }

@@ -12,7 +12,7 @@ export interface Place {
 }
 
 const CHANGES_CONNECTION = 'it would change a connection that others share; use createConnection()';
-const UNCHAINED = 'a transaction must be sent whole; chain it as client.multi().….exec()';
+export const UNCHAINED = 'a transaction must be sent whole; chain it as client.multi().….exec()';
 
 const NEVER = new Map([
   ['select', 'it would move every caller of this client; use RedisSentinelService.db(index)'],

@@ -37,9 +37,9 @@ type Refinement = (args: Args) => Partial<CommandInfo> | false;
 
 const words = (text: string): Set<string> => new Set(text.trim().split(/\s+/));
 
-/** Change nothing, but are about one node, or only make sense on the master. */
+/** Change nothing, but are about one node, or need what only the master has, as a loaded script. */
 const MASTER_READS = words(`
-  command echo info lastsave memory object ping pubsub role time touch unwatch wait waitaof watch`);
+  command echo evalsha_ro info lastsave memory object ping pubsub role time touch unwatch watch`);
 const REPEATABLE = words('hmset mset psetex setex');
 const WIDE = words(`
   dbsize debug eval eval_ro evalsha evalsha_ro fcall fcall_ro flushall flushdb info keys randomkey

@@ -10,6 +10,8 @@ interface Entry extends Listener {
   kind: SubscriptionKind;
   name: Buffer;
   confirmation: Promise<void>;
+  /** The `subscribe` calls for it that have not failed. */
+  callers: number;
 }
 
 /** `subscribe` and its kin as ioredis has them: a count for a reply, and messages as events. */
@@ -35,10 +37,10 @@ export class SubscriptionCommands {
 
   private async subscribe(kind: SubscriptionKind, names: Buffer[]): Promise<void> {
     if (names.length === 0) throw commandRefused(kind, 'it names no channel');
-    const fresh = names.filter((name) => !this.entries.has(idOf(kind, name)));
     const entries = names.map(
       (name) => this.entries.get(idOf(kind, name)) ?? this.enter(kind, name),
     );
+    for (const entry of entries) entry.callers++;
     try {
       await withDeadline(
         Promise.all(entries.map((entry) => entry.confirmation)),
@@ -51,7 +53,7 @@ export class SubscriptionCommands {
           ),
       );
     } catch (error) {
-      if (fresh.length > 0) void this.unsubscribe(kind, fresh);
+      for (const entry of entries) if (--entry.callers === 0) void this.leave(entry);
       throw error;
     }
   }
@@ -59,15 +61,17 @@ export class SubscriptionCommands {
   /** With no names, all of that kind. */
   private async unsubscribe(kind: SubscriptionKind, names: Buffer[]): Promise<void> {
     const ids = names.length > 0 ? names.map((name) => idOf(kind, name)) : [...this.entries.keys()];
-    await Promise.all(
-      ids.map(async (id) => {
-        const entry = this.entries.get(id);
-        if (entry?.kind !== kind) return;
-        this.entries.delete(id);
-        entry.confirmed?.();
-        await this.subscriber.remove(kind, entry.name, entry);
-      }),
-    );
+    const entries = ids
+      .flatMap((id) => this.entries.get(id) ?? [])
+      .filter((entry) => entry.kind === kind);
+    await Promise.all(entries.map((entry) => this.leave(entry)));
+  }
+
+  private leave(entry: Entry): Promise<void> {
+    const id = idOf(entry.kind, entry.name);
+    if (this.entries.get(id) === entry) this.entries.delete(id);
+    entry.confirmed?.();
+    return this.subscriber.remove(entry.kind, entry.name, entry);
   }
 
   private enter(kind: SubscriptionKind, name: Buffer): Entry {
@@ -78,11 +82,12 @@ export class SubscriptionCommands {
       kind,
       name,
       confirmation: new Promise((resolve, reject) => ([confirmed, fail] = [resolve, reject])),
+      callers: 0,
       confirmed: () => confirmed(),
       message: (event, args) => this.emit(event, args),
       ended: (error) => {
-        if (this.entries.get(id) === entry) this.entries.delete(id);
         fail(error ?? unavailable(kind, 'the app is shutting down.'));
+        void this.leave(entry);
       },
     };
     this.entries.set(id, entry);

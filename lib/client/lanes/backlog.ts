@@ -14,9 +14,7 @@ export class Backlog {
   private held: Call[] = [];
   private heldKeys = new KeySet();
 
-  get isEmpty(): boolean {
-    return this.queue.isEmpty() && this.held.length === 0;
-  }
+  constructor(private readonly letsReadsPass: boolean) {}
 
   push(call: Call): void {
     this.queue.push(call);
@@ -62,7 +60,8 @@ export class Backlog {
   }
 
   private mustHold(call: Call): boolean {
-    return call.effect !== 'read' || (this.held.length > 0 && this.heldKeys.overlaps(call.keys()));
+    if (call.effect !== 'read') return true;
+    return this.held.length > 0 && (!this.letsReadsPass || this.heldKeys.overlaps(call.keys()));
   }
 
   private release(): void {

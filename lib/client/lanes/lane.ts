@@ -1,10 +1,11 @@
-import { backoffDelay, totalBackoff } from '../../options/backoff.js';
-import type { Connection, Identity } from '../../wire/connection.js';
+import { backoffDelay } from '../../options/backoff.js';
+import type { Connection } from '../../wire/connection.js';
 import type { Call } from '../calls/call.js';
 import { type Refusal, refusalIn } from '../calls/refusal.js';
 import type { ClientContext } from '../context.js';
-import { Alarm } from './alarm.js';
 import { Backlog } from './backlog.js';
+import { Deadlines } from './deadlines.js';
+import { Fence } from './fence.js';
 import { Flight } from './flight.js';
 import { NodeLink, type NodeLinkOptions } from './node-link.js';
 import { type Attempt, planResend } from './plan-resend.js';
@@ -12,6 +13,8 @@ import { type Attempt, planResend } from './plan-resend.js';
 export interface LaneOptions extends NodeLinkOptions {
   /** How many commands may wait while nothing can be sent. */
   capacity?: number;
+  /** Whether reads of other keys may pass held writes. Not where a WATCH can tie them together. */
+  letsReadsPass?: boolean;
   /** The connection or the hold on writes has changed, or an attempt to connect has failed. */
   onChange?(): void;
   /** Calls were lost or refused. Those that may go again are waiting, and not sent yet. */
@@ -20,7 +23,7 @@ export interface LaneOptions extends NodeLinkOptions {
 
 const GIVE_UP_REASONS = {
   unsafe: 'its reply was lost, and running it twice is not safe',
-  overtaken: 'sending it again would put it after a later write to the same key',
+  overtaken: 'sending it again would put it after a later write',
   attempts: 'it has used up retry.attempts',
 };
 
@@ -29,24 +32,24 @@ export class Lane {
   readonly link: NodeLink;
   closeReason?: string;
 
-  private readonly backlog = new Backlog();
-  private readonly alarm = new Alarm((now) => this.expire(now));
-  /** How long a call waits for an unreachable node, by `retry`. */
-  private readonly patience: number;
+  private readonly backlog: Backlog;
+  private readonly deadlines: Deadlines;
+  private readonly fence = new Fence();
   private flight?: Flight;
   private pause?: { refusal: Refusal; timer: NodeJS.Timeout };
   private lastRefusal?: Error;
-  private unreachableSince = Infinity;
-  /** A connection that we left with writes in flight, and that the server may still hold. */
-  private abandoned?: Identity;
   private isFlushScheduled = false;
 
   constructor(
     private readonly context: ClientContext,
     private readonly options: LaneOptions = {},
   ) {
-    const { attempts, backoff } = context.settings.retry;
-    this.patience = totalBackoff(backoff, attempts);
+    this.backlog = new Backlog(options.letsReadsPass === true);
+    this.deadlines = new Deadlines(context.settings, {
+      backlog: this.backlog,
+      flight: () => this.flight,
+      explainWait: () => this.explainWait(),
+    });
     this.link = new NodeLink(context, options, {
       up: (connection) => this.takeOff(connection),
       down: (reason) => this.crash(reason),
@@ -60,7 +63,7 @@ export class Lane {
   }
 
   get isUnreachable(): boolean {
-    return this.unreachableSince < Infinity;
+    return this.deadlines.isUnreachable;
   }
 
   /** Whether a write would be sent at once. */
@@ -78,22 +81,26 @@ export class Lane {
 
   /** Whether a caller is waiting for anything. */
   get isBusy(): boolean {
-    const { unanswered = [], unconfirmed = [], refused = [] } = this.flight ?? {};
-    return (
-      this.backlog.size > 0 ||
-      [...unanswered, ...unconfirmed, ...refused].some((call) => call.size > 0 && !call.isSettled)
-    );
+    return this.backlog.size > 0 || this.openCalls().some((call) => call.size > 0);
+  }
+
+  /** Every call that has not settled, oldest first. */
+  openCalls(): Call[] {
+    const { unconfirmed = [], refused = [], unanswered = [] } = this.flight ?? {};
+    return unconfirmed
+      .concat(refused, unanswered, this.backlog.toArray())
+      .filter((call) => !call.isSettled);
   }
 
   submit(call: Call): void {
     if (this.closeReason) return call.turnAway(this.closeReason);
+    this.flushSoon();
     const { capacity = Infinity } = this.options;
     if (this.backlog.size + call.size > capacity && !this.isFlowing) {
       return call.turnAway(`${capacity} commands are waiting already (maxQueuedCommands).`);
     }
     this.backlog.push(call);
-    this.alarm.cover(this.waitsUntil(call));
-    this.flushSoon();
+    this.deadlines.watch(call);
   }
 
   /** Takes back calls that are waiting, for another lane. */
@@ -105,7 +112,7 @@ export class Lane {
     if (this.closeReason) return;
     this.closeReason = reason;
     this.link.stop();
-    this.alarm.stop();
+    this.deadlines.stop();
     clearTimeout(this.pause?.timer);
     for (const call of this.backlog.take(() => true)) call.giveUp(reason);
   }
@@ -133,8 +140,8 @@ export class Lane {
   };
 
   private takeOff(connection: Connection): void {
-    this.fenceOff(connection);
-    this.unreachableSince = Infinity;
+    this.fence.raise(connection);
+    this.deadlines.isUnreachable = false;
     connection.onDrain = () => this.flushSoon();
     this.flight = new Flight(connection, this.context.settings.waitForReplicas, {
       wantFlush: () => this.flushSoon(),
@@ -144,20 +151,11 @@ export class Lane {
     this.options.onChange?.();
   }
 
-  /** A write that is delayed on the old connection must not land after those on the new one. */
-  private fenceOff(connection: Connection): void {
-    const old = this.abandoned;
-    this.abandoned = undefined;
-    if (!old?.seenAs || old.runId !== connection.identity.runId) return;
-    connection.call(['CLIENT', 'KILL', 'ID', old.id, 'ADDR', old.seenAs]).catch(() => {});
-  }
-
   private crash(reason: Error): void {
     const flight = this.flight!;
     this.flight = undefined;
-    if (flight.unanswered.some((call) => call.effect !== 'read')) {
-      this.abandoned = flight.connection.identity;
-    }
+    if (flight.unanswered.some((call) => call.effect !== 'read'))
+      this.fence.abandon(flight.connection);
     this.recover(flight.wreckage(), reason, refusalIn(reason));
     this.options.onChange?.();
   }
@@ -189,57 +187,8 @@ export class Lane {
   }
 
   private noteUnreachable(): void {
-    if (!this.isUnreachable) {
-      this.unreachableSince = performance.now();
-      this.alarm.cover(this.unreachableSince + this.patience);
-    }
+    this.deadlines.isUnreachable = true;
     this.options.onChange?.();
-  }
-
-  private waitsUntil({ deadline, startedAt }: Call): number {
-    return Math.min(deadline, Math.max(startedAt, this.unreachableSince) + this.patience);
-  }
-
-  private expire(now: number): void {
-    const { unanswered = [], unconfirmed = [], refused = [], connection } = this.flight ?? {};
-    const isLate = (call: Call): boolean => call.deadline <= now && !call.isSettled;
-    const { commandTimeout, waitForReplicas } = this.context.settings;
-    const limit = `commandTimeout (${commandTimeout} ms)`;
-
-    const unsent = [
-      ...refused.filter(isLate),
-      ...this.backlog.take((call) => this.waitsUntil(call) <= now),
-    ];
-    const cause = unsent.length > 0 ? this.explainWait() : undefined;
-    for (const call of unsent) {
-      const bound = call.deadline <= now ? limit : 'retry.attempts';
-      call.giveUp(`Redis could not take it within ${bound}. ${cause?.message ?? ''}`.trim(), cause);
-    }
-
-    const overdue = unanswered.filter(isLate);
-    for (const [calls, reason] of [
-      [
-        unconfirmed.filter(isLate),
-        `fewer than ${waitForReplicas} replicas confirmed it within ${limit}.`,
-      ],
-      [overdue, `Redis did not answer within ${limit}.`],
-    ] as const) {
-      for (const call of calls) {
-        call.mayHaveRun = true;
-        call.giveUp(reason);
-      }
-    }
-    if (overdue.length > 0 && connection && now - connection.heardAt >= commandTimeout / 2) {
-      connection.close(new Error('the connection fell silent'));
-    }
-
-    if (this.closeReason) return;
-    const open = [...unanswered, ...unconfirmed, ...refused].filter((call) => !call.isSettled);
-    const next = [
-      ...open.map((call) => call.deadline),
-      ...this.backlog.toArray().map((call) => this.waitsUntil(call)),
-    ];
-    this.alarm.cover(next.reduce((a, b) => Math.min(a, b), Infinity));
   }
 
   private explainWait(): Error | undefined {

@@ -26,14 +26,12 @@ export class Lease {
     const isWatch = call.name === 'watch';
     if (isWatch && !this.watch?.attempts) this.watch = call;
 
-    const { onSettled } = call;
     this.openCalls++;
-    call.onSettled = (succeeded) => {
-      onSettled?.(succeeded);
+    call.whenSettled((succeeded) => {
       // What follows a failed WATCH must not run unguarded.
       if (isWatch && !succeeded) this.lane.close(WATCH_LOST);
       if (--this.openCalls === 0 && this.isEnded) this.finish();
-    };
+    });
     this.lane.submit(call);
   }
 

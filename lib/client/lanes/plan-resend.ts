@@ -32,12 +32,16 @@ export function planResend<T extends Resendable>(
   /** Keys of later writes that may have run, for each pipeline. */
   const written = new Map<object, KeySet>();
 
+  /** Pipelines in which Redis took a write after it had refused an earlier one. */
+  const broken = new Set<object | undefined>();
+
   const objection = ({ call, fate }: Attempt<T>): ResendPlan<T>['giveUp'][0]['why'] | undefined => {
     if (fate === 'lost' && call.effect === 'write') return 'unsafe';
     if (call.attempts >= maxAttempts) return 'attempts';
     // If a later write ran, so did this one, and its record will answer.
     if (fate === 'lost' && call.effect === 'recorded') return undefined;
     if (call.effect !== 'read' && overtaken.overlaps(call.keys())) return 'overtaken';
+    if (call.effect !== 'read' && broken.has(call.pipeline)) return 'overtaken';
     // Calls that only overlap in time may see each other; those of one pipeline may not.
     const later = call.observes && call.pipeline && written.get(call.pipeline);
     return later && later.overlaps(call.keys()) ? 'overtaken' : undefined;
@@ -53,6 +57,7 @@ export function planResend<T extends Resendable>(
     if (fate === 'refused' || call.effect === 'read') continue;
     if (why || !isOpen || call.effect === 'recorded') overtaken.add(call.keys());
     if (call.pipeline) {
+      if (fate === 'ran') broken.add(call.pipeline);
       if (!written.has(call.pipeline)) written.set(call.pipeline, new KeySet());
       written.get(call.pipeline)!.add(call.keys());
     }

@@ -1,3 +1,4 @@
+import Denque from 'denque';
 import { Alarm } from './alarm.js';
 
 export interface Waiter {
@@ -7,7 +8,7 @@ export interface Waiter {
 
 /** Holds those who wait for a lane, each until its deadline. */
 export class WaitingRoom<T extends Waiter> {
-  private readonly waiters = new Set<T>();
+  private waiters = new Denque<T>();
   private readonly alarm = new Alarm((now) => this.expire(now));
 
   /** @param lack What they are waiting for, as the reason to give those who give up. */
@@ -17,7 +18,7 @@ export class WaitingRoom<T extends Waiter> {
   ) {}
 
   get size(): number {
-    return this.waiters.size;
+    return this.waiters.length;
   }
 
   enter(waiter: T): void {
@@ -25,33 +26,29 @@ export class WaitingRoom<T extends Waiter> {
       setImmediate(() => waiter.giveUp(`${this.lack}, and maxQueuedCommands are waiting already.`));
       return;
     }
-    this.waiters.add(waiter);
+    this.waiters.push(waiter);
     this.alarm.cover(waiter.deadline);
   }
 
   takeFirst(): T | undefined {
-    const [first] = this.waiters;
-    if (first) this.waiters.delete(first);
-    return first;
+    return this.waiters.shift();
   }
 
   takeAll(): T[] {
-    const all = [...this.waiters];
+    const all = this.waiters.toArray();
     this.waiters.clear();
     this.alarm.stop();
     return all;
   }
 
   private expire(now: number): void {
-    let next = Infinity;
-    for (const waiter of this.waiters) {
-      if (waiter.deadline > now) {
-        next = Math.min(next, waiter.deadline);
-      } else {
-        this.waiters.delete(waiter);
-        waiter.giveUp(`${this.lack} within commandTimeout.`);
-      }
+    const all = this.waiters.toArray();
+    const staying = all.filter(({ deadline }) => deadline > now);
+    this.waiters = new Denque(staying);
+    this.alarm.restFor(all.length);
+    this.alarm.cover(staying.reduce((next, { deadline }) => Math.min(next, deadline), Infinity));
+    for (const waiter of all) {
+      if (waiter.deadline <= now) waiter.giveUp(`${this.lack} within commandTimeout.`);
     }
-    this.alarm.cover(next);
   }
 }

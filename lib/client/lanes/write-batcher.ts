@@ -1,8 +1,9 @@
 import type { Call } from '../calls/call.js';
-import type { CommandCall } from '../calls/command-call.js';
+import { CommandCall } from '../calls/command-call.js';
+import { KeySet } from '../calls/key-set.js';
 import { canBeRecorded, RecordedBatch } from '../calls/recorded-batch.js';
 import type { Records } from '../calls/records.js';
-import type { TransactionCall } from '../calls/transaction-call.js';
+import { TransactionCall } from '../calls/transaction-call.js';
 import type { ClientContext } from '../context.js';
 import type { Lane } from './lane.js';
 
@@ -10,8 +11,8 @@ import type { Lane } from './lane.js';
 const MAX_BATCH_COMMANDS = 128;
 
 /**
- * For `exactlyOnce`: joins the writes of one tick under one record. Everything for the master
- * passes through here, so that nothing overtakes a batch that is still open.
+ * The way into the master's lane. For `exactlyOnce` it joins the writes of one tick under one
+ * record, and lets nothing overtake those that it still holds.
  */
 export class WriteBatcher {
   private open: CommandCall[] = [];
@@ -26,32 +27,55 @@ export class WriteBatcher {
     return this.open.length > 0;
   }
 
-  record(call: CommandCall): void {
-    if (!canBeRecorded(call)) return this.pass(call);
-    const size = this.open.push(call);
-    if (size === 1) process.nextTick(this.seal);
-    else if (size === MAX_BATCH_COMMANDS) this.seal();
+  submit(call: Call): void {
+    if (!this.context.settings.exactlyOnce) return this.lane.submit(call);
+    if (call instanceof CommandCall && canBeRecorded(call)) {
+      if (this.open.push(call) === 1) process.nextTick(() => this.seal());
+      return;
+    }
+    this.seal(call);
+    const isRecordable =
+      call instanceof TransactionCall &&
+      call.effect !== 'read' &&
+      call.members.every(canBeRecorded);
+    if (isRecordable) this.record(call);
+    else this.lane.submit(call);
   }
 
-  recordTransaction(call: TransactionCall): void {
-    this.pass(call.members.every(canBeRecorded) ? this.batchOf(call) : call);
-  }
-
-  pass(call: Call): void {
-    this.seal();
-    this.lane.submit(call);
-  }
-
-  private readonly seal = (): void => {
-    if (this.open.length === 0) return;
+  /** Passes on what it holds. `next` is the call that will follow. */
+  seal(next?: Call): void {
     const calls = this.open;
     this.open = [];
-    this.lane.submit(this.batchOf(calls));
-  };
-
-  private batchOf(work: CommandCall[] | TransactionCall): Call {
-    const batch = new RecordedBatch(this.context, this.records, work, (call) => this.pass(call));
-    batch.pipeline = (Array.isArray(work) ? work[0]! : work).pipeline;
-    return batch;
+    const overwritten = readsOverwrittenIn(next ? [...calls, next] : calls);
+    let batch: CommandCall[] = [];
+    for (const call of calls) {
+      const needsRecord = call.effect !== 'read' || overwritten.has(call);
+      if (needsRecord && batch.push(call) < MAX_BATCH_COMMANDS) continue;
+      if (batch.length > 0) this.record(batch);
+      batch = [];
+      if (!needsRecord) this.lane.submit(call);
+    }
+    if (batch.length > 0) this.record(batch);
   }
+
+  private record(work: CommandCall[] | TransactionCall): void {
+    const batch = new RecordedBatch(this.context, this.records, work, (call) =>
+      this.lane.submit(call),
+    );
+    batch.pipeline = (Array.isArray(work) ? work[0]! : work).pipeline;
+    this.lane.submit(batch);
+  }
+}
+
+/** Sent again, these would see a write that came after them, so their replies are recorded too. */
+function readsOverwrittenIn(calls: Call[]): Set<Call> {
+  const reads = new Set<Call>();
+  const written = new KeySet();
+  const firstRead = calls.findIndex((call) => call.effect === 'read');
+  for (let i = calls.length - 1; firstRead >= 0 && i >= firstRead; i--) {
+    const call = calls[i]!;
+    if (call.effect !== 'read') written.add(call.keys());
+    else if (!written.isEmpty && written.overlaps(call.keys())) reads.add(call);
+  }
+  return reads;
 }

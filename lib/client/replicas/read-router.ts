@@ -29,7 +29,9 @@ export class ReadRouter {
       'no replica became fit to read from',
     );
     this.replicas = new ReplicaSet(context, master, toMaster, {
-      changed: () => this.reroute(this.waiting.takeAll()),
+      changed: () => {
+        if (!this.mustWait(true)) this.reroute(this.waiting.takeAll());
+      },
       reroute: (calls) => this.reroute(calls),
     });
   }
@@ -124,9 +126,12 @@ export class ReadRouter {
 
     const replica = this.nextReplica(mark);
     if (replica) return replica.lane;
-    const isAnyFit = all.some(({ passed }) => passed !== UNFIT);
-    const mustWait = readFrom === 'replica' || (this.wantsReplica.has(call) && !this.isReady);
-    return mustWait && !isAnyFit ? undefined : this.master;
+    return this.mustWait(this.wantsReplica.has(call)) ? undefined : this.master;
+  }
+
+  private mustWait(wantsReplica: boolean): boolean {
+    if (this.replicas.all.some(({ passed }) => passed !== UNFIT)) return false;
+    return this.context.settings.readFrom === 'replica' || (wantsReplica && !this.isReady);
   }
 
   private nextReplica(mark: number): Replica | undefined {
