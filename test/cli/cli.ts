@@ -28,6 +28,7 @@ export const cli = (...args: Parameters<typeof startCli>) => startCli(...args).e
 
 export async function cliJson(args: string[], env?: Record<string, string | undefined>) {
   const result = await cli([...args, '--json'], env);
+  if (!result.stdout) throw new Error(`It printed no JSON, but:\n${result.stderr}`);
   return { ...result, ...JSON.parse(result.stdout) };
 }
 

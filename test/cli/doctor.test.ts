@@ -88,8 +88,9 @@ describe('doctor, on a group', () => {
       join(folder, 'node.key'),
     ];
     await replica.config('SET', 'tls-auth-clients', 'yes');
-    const [without, withOne] = await Promise.all([doctor(env), doctor(env, ...files)]);
-    await replica.config('SET', 'tls-auth-clients', 'no');
+    const [without, withOne] = await Promise.all([doctor(env), doctor(env, ...files)]).finally(() =>
+      replica.config('SET', 'tls-auth-clients', 'no'),
+    );
     expect(without.problems).toEqual(like(/^failure (tls|greeting) replica/));
     expect(withOne.problems).toEqual([]);
   });
