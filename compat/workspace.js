@@ -55,7 +55,7 @@ function killGroup({ pid }) {
 /** Leaves out what would lead an app to the checkout, or to a Redis that is not its own. */
 function environment(bin) {
   const foreign =
-    /^(npm_config_local_prefix|NODE_PATH|GIT_(DIR|INDEX_FILE)|REDIS_(?!SERVER_BIN).*)$/;
+    /^(npm_config_(local_prefix|loglevel)|NODE_PATH|GIT_(DIR|INDEX_FILE)|REDIS_(?!SERVER_BIN).*)$/;
   const path = process.env.PATH.split(delimiter).filter(
     (dir) => !dir.startsWith(join(root, 'node_modules')),
   );

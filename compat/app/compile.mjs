@@ -1,5 +1,5 @@
 // Compiles the app with its own TypeScript, and checks the package's declarations as well.
-// `skipLibCheck` is all or nothing, and Terminus's declarations import peers that no app has in full.
+// `skipLibCheck` is all or nothing, and other packages' declarations are not our subject.
 // With --all, declarations that the app does not reach are checked too.
 import { resolve } from 'node:path';
 import ts from 'typescript';
@@ -11,18 +11,20 @@ const build = resolve(dist, JSON.parse(ts.sys.readFile('package.json')).type ? '
 const extra = process.argv.includes('--all') ? ts.sys.readDirectory(build, ['.d.ts']) : [];
 
 const program = ts.createProgram([...fileNames, ...extra], options);
+const sources = fileNames.map((name) => program.getSourceFile(name));
 const declarations = program.getSourceFiles().filter(({ fileName }) => fileName.startsWith(dist));
 if (declarations.length === 0) throw new Error(`The app uses no declaration in ${dist}.`);
 
 const problems = [
   ...errors,
   ...program.getOptionsDiagnostics(),
-  ...[...fileNames.map((name) => program.getSourceFile(name)), ...declarations].flatMap((file) => [
+  ...[...sources, ...declarations].flatMap((file) => [
     ...program.getSyntacticDiagnostics(file),
     ...program.getSemanticDiagnostics(file),
   ]),
   ...declarations.flatMap((file) => findAny(file, file)),
-  ...program.emit().diagnostics,
+  // File by file, since emitting all at once would check every library first.
+  ...sources.flatMap((file) => program.emit(file).diagnostics),
 ];
 
 if (problems.length > 0) {
