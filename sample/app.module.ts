@@ -13,10 +13,15 @@ import { UsersModule } from './users/users.module.js';
 @Module({
   imports: [
     RedisSentinelModule.forRootAsync({
-      clientNames: ['users', 'roles'],
+      clientNames: ['users', 'roles', 'durable'],
       useFactory: () => ({
         ...redisOptionsFromEnv(),
-        clients: { users: { db: 1 }, roles: { db: 9 } },
+        clients: {
+          users: { db: 1 },
+          roles: { db: 9 },
+          // The dashboard shows it beside the default client.
+          durable: { waitForReplicas: 1, exactlyOnce: true },
+        },
       }),
     }),
     CustomersModule,

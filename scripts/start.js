@@ -1,10 +1,26 @@
 // `npm start`: does its own set-up on a fresh clone, then runs the sample in this process.
+// package.json runs it with `exec`, since a shell in between would not pass on npm's signals.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { run } from './commands.js';
 import { ensureDependencies } from './dependencies.js';
 import { ensureRedisServer } from './redis-server.js';
 
-ensureDependencies();
-if (!process.env.REDIS_SENTINELS?.trim() && !process.env.REDIS_URL?.trim()) ensureRedisServer();
-run('npm', ['run', '--silent', 'build']);
-run('npm', ['run', '--silent', 'build:sample']);
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+const hasRedis = process.env.REDIS_SENTINELS?.trim() || process.env.REDIS_URL?.trim();
+const steps = [
+  ensureDependencies,
+  () => hasRedis || ensureRedisServer(),
+  () => run('npm', ['run', '--silent', 'build']),
+  () => run('npm', ['run', '--silent', 'build:sample']),
+];
+
+// The steps block, so a signal takes effect between two, and leaves no compiler running.
+const quit = () => process.exit(1);
+for (const signal of SIGNALS) process.on(signal, quit);
+for (const step of steps) {
+  step();
+  await sleep(10);
+}
+for (const signal of SIGNALS) process.off(signal, quit);
+
 await import('../sample/dist/main.js');

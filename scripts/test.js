@@ -5,8 +5,9 @@ import { ensureRedisServer } from './redis-server.js';
 
 ensureDependencies();
 ensureRedisServer();
-// Some tests run the built package in child processes.
+// Some tests run the built package and sample in child processes.
 run('npm', ['run', '--silent', 'build']);
+run('npm', ['run', '--silent', 'build:sample']);
 run(process.execPath, [
   '--experimental-vm-modules',
   '--disable-warning=ExperimentalWarning',

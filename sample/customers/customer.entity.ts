@@ -1,12 +1,13 @@
+import { ApiProperty } from '@nestjs/swagger';
 import { Field, Id, RedisEntity } from 'nestjs-redis-sentinel';
 
 export const CUSTOMER_FIELDS = ['customerID', 'firstName', 'lastName'] as const;
 
 @RedisEntity({ prefix: 'customer' })
 export class Customer {
-  @Id() customerID!: string;
-  @Field() firstName!: string;
-  @Field() lastName!: string;
+  @ApiProperty({ example: '42' }) @Id() customerID!: string;
+  @ApiProperty({ example: 'First' }) @Field() firstName!: string;
+  @ApiProperty({ example: 'Last' }) @Field() lastName!: string;
 }
 
 /** The required fields that are absent, empty or not text. */

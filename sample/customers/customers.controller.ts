@@ -9,16 +9,23 @@ import {
   Post,
   UseInterceptors,
 } from '@nestjs/common';
+import { ApiBody, ApiOkResponse, ApiOperation, getSchemaPath } from '@nestjs/swagger';
+import { ApiError, ApiRedisErrors } from '../docs/api-error.decorator.js';
 import { EntityErrorsInterceptor } from '../entities/entity-errors.interceptor.js';
-import { type Customer, missingFields } from './customer.entity.js';
+import { Customer, missingFields } from './customer.entity.js';
 import { CustomersService } from './customers.service.js';
 
 @Controller()
 @UseInterceptors(EntityErrorsInterceptor)
+@ApiRedisErrors()
 export class CustomersController {
   constructor(private readonly customers: CustomersService) {}
 
   @Get()
+  @ApiOperation({ summary: 'All customers, by id' })
+  @ApiOkResponse({
+    schema: { type: 'object', additionalProperties: { $ref: getSchemaPath(Customer) } },
+  })
   async all(): Promise<Record<string, Customer>> {
     const customers = await this.customers.findAll();
     // Unlike an assignment, this takes `__proto__` for an ordinary key.
@@ -26,6 +33,9 @@ export class CustomersController {
   }
 
   @Get('get/:customerID')
+  @ApiOperation({ summary: 'One customer, through the cache' })
+  @ApiOkResponse({ type: Customer })
+  @ApiError(404, 'No customer has this id.')
   async one(@Param('customerID') id: string): Promise<Customer> {
     const customer = await this.customers.findOne(id);
     if (!customer) throw new NotFoundException(`There is no customer ${id}.`);
@@ -34,6 +44,10 @@ export class CustomersController {
 
   @Post('set')
   @HttpCode(200)
+  @ApiOperation({ summary: 'Save a customer, and evict it from the cache' })
+  @ApiBody({ type: Customer })
+  @ApiOkResponse({ type: Customer })
+  @ApiError(400, 'A field is missing or does not fit.')
   save(@Body() body: Partial<Customer> = {}): Promise<Customer> {
     const missing = missingFields(body);
     if (missing.length > 0) throw new BadRequestException(`Missing: ${missing.join(', ')}.`);

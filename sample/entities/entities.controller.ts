@@ -5,49 +5,71 @@ import {
   NotFoundException,
   Param,
   Post,
+  type Type,
   UseInterceptors,
 } from '@nestjs/common';
+import { ApiBody, ApiOkResponse } from '@nestjs/swagger';
 import type { EntityData, RedisRepository } from 'nestjs-redis-sentinel';
+import { ApiError, ApiRedisErrors } from '../docs/api-error.decorator.js';
 import { EntityErrorsInterceptor } from './entity-errors.interceptor.js';
 
 /** The routes that users and roles share. The repository checks the bodies. */
-@UseInterceptors(EntityErrorsInterceptor)
-export abstract class EntitiesController<T extends object> {
-  constructor(private readonly repository: RedisRepository<T>) {}
+export function EntitiesController<T extends object>(
+  type: Type<T>,
+): new (repository: RedisRepository<T>) => object {
+  @UseInterceptors(EntityErrorsInterceptor)
+  @ApiRedisErrors()
+  class Routes {
+    constructor(private readonly repository: RedisRepository<T>) {}
 
-  @Get()
-  all(): Promise<T[]> {
-    return this.repository.find();
-  }
+    @Get()
+    @ApiOkResponse({ type: [type] })
+    all(): Promise<T[]> {
+      return this.repository.find();
+    }
 
-  @Get('ids')
-  async ids(): Promise<string[]> {
-    const ids: string[] = [];
-    for await (const id of this.repository.ids()) ids.push(id);
-    return ids;
-  }
+    @Get('ids')
+    @ApiOkResponse({ type: [String] })
+    async ids(): Promise<string[]> {
+      const ids: string[] = [];
+      for await (const id of this.repository.ids()) ids.push(id);
+      return ids;
+    }
 
-  @Get('count')
-  async count(): Promise<{ count: number }> {
-    return { count: await this.repository.count() };
-  }
+    @Get('count')
+    @ApiOkResponse({ schema: { type: 'object', properties: { count: { type: 'integer' } } } })
+    async count(): Promise<{ count: number }> {
+      return { count: await this.repository.count() };
+    }
 
-  @Get('get/:id')
-  async one(@Param('id') id: string): Promise<T> {
-    const entity = await this.repository.findById(id);
-    if (!entity) throw new NotFoundException(`Nothing has the id ${id}.`);
-    return entity;
-  }
+    @Get('get/:id')
+    @ApiOkResponse({ type })
+    @ApiError(404, 'Nothing has this id.')
+    async one(@Param('id') id: string): Promise<T> {
+      const entity = await this.repository.findById(id);
+      if (!entity) throw new NotFoundException(`Nothing has the id ${id}.`);
+      return entity;
+    }
 
-  @Post('set')
-  @HttpCode(200)
-  save(@Body() entity: EntityData<T>): Promise<T> {
-    return this.repository.save(entity);
-  }
+    @Post('set')
+    @HttpCode(200)
+    @ApiBody({ type })
+    @ApiOkResponse({ type })
+    @ApiError(400, 'A field does not fit.')
+    @ApiError(409, 'The version is old, or a unique value is taken.')
+    save(@Body() entity: EntityData<T>): Promise<T> {
+      return this.repository.save(entity);
+    }
 
-  @Post('set-many')
-  @HttpCode(200)
-  saveMany(@Body() entities: EntityData<T>[]): Promise<T[]> {
-    return this.repository.saveMany(entities);
+    @Post('set-many')
+    @HttpCode(200)
+    @ApiBody({ type: [type] })
+    @ApiOkResponse({ type: [type] })
+    @ApiError(400, 'A field does not fit.')
+    @ApiError(409, 'A version is old, or a unique value is taken.')
+    saveMany(@Body() entities: EntityData<T>[]): Promise<T[]> {
+      return this.repository.saveMany(entities);
+    }
   }
+  return Routes;
 }

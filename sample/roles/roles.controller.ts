@@ -4,7 +4,7 @@ import { EntitiesController } from '../entities/entities.controller.js';
 import { Role } from './role.entity.js';
 
 @Controller('roles')
-export class RolesController extends EntitiesController<Role> {
+export class RolesController extends EntitiesController(Role) {
   constructor(@InjectRedisRepository(Role) roles: RedisRepository<Role>) {
     super(roles);
   }

@@ -1,10 +1,14 @@
+import { ApiPropertyOptional } from '@nestjs/swagger';
 import { Field, Id, Indexed, RedisEntity, Version } from 'nestjs-redis-sentinel';
 
 @RedisEntity({ prefix: 'oss:aop:user', client: 'users' })
 export class User {
-  @Id() id!: string;
-  @Field() name?: string;
-  @Indexed({ unique: true }) email?: string;
-  @Field() roleIds?: string[];
-  @Version() version?: number;
+  @ApiPropertyOptional({ description: 'Generated if left out.' }) @Id() id!: string;
+  @ApiPropertyOptional() @Field() name?: string;
+  @ApiPropertyOptional({ example: 'user@example.com' }) @Indexed({ unique: true }) email?: string;
+  @ApiPropertyOptional({ type: [String] }) @Field() roleIds?: string[];
+
+  @ApiPropertyOptional({ description: 'As last read. Leave it out for a new user.' })
+  @Version()
+  version?: number;
 }

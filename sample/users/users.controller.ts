@@ -4,7 +4,7 @@ import { EntitiesController } from '../entities/entities.controller.js';
 import { User } from './user.entity.js';
 
 @Controller('users')
-export class UsersController extends EntitiesController<User> {
+export class UsersController extends EntitiesController(User) {
   constructor(@InjectRedisRepository(User) users: RedisRepository<User>) {
     super(users);
   }

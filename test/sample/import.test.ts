@@ -1,6 +1,6 @@
-import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
+import { afterAll, describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -76,7 +76,6 @@ describe('the file', () => {
 describe('the command', () => {
   const server = useServer();
   const folder = mkdtempSync(join(tmpdir(), 'import-'));
-  beforeAll(() => void execFileSync('npm', ['run', '--silent', 'build:sample']));
   afterAll(() => rmSync(folder, { recursive: true }));
 
   function run(records: unknown[], env: object = { REDIS_URL: server.url }) {
