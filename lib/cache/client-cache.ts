@@ -2,9 +2,9 @@ import type { ClientCore } from '../client/client-core.js';
 import { escapeGlob } from '../client/commands/prefixes.js';
 import type { CacheSettings } from '../options/cache.options.js';
 import { EVERYTHING, twinsOf } from './keys.js';
-import { Loads } from './loads.js';
+import { type Loaded, Loads } from './loads.js';
 import { MemoryTier } from './memory/memory-tier.js';
-import { DEFAULT_TIMEOUT_MS, type Source } from './policy.js';
+import { DEFAULT_TIMEOUT_MS, type Entry, type Source } from './policy.js';
 import { ReadThrough } from './read-through.js';
 import { EVICTIONS_PER_SCRIPT, Gate, NO_ANSWER, type Request } from './store/gate.js';
 import { Lease } from './store/lease.js';
@@ -40,26 +40,14 @@ export class ClientCache {
     return (this.memory ??= new MemoryTier(this.core.context, this.gate.prefix, this.warnings));
   }
 
-  /**
-   * Runs the loader and replaces the entry with its value. If another write or an eviction came in
-   * between, nobody knows whose data is newer, so the entry is only evicted.
-   */
-  async put(source: Source): Promise<unknown> {
-    const { key, policy } = source;
-    const { timeout } = policy;
-    const lease = new Lease(this.gate, source, 'write');
-    const holder = await lease.claim(policy.stamps(source.tags()));
-    let payload: string | undefined;
-    try {
-      const loaded = await this.loads.run(source);
-      if (holder === lease.token) payload = loaded.payload;
-      return loaded.value;
-    } finally {
-      await Promise.all([
-        this.deliver([key], lease.end(payload, true), timeout),
-        this.evict(twinsOf(key), timeout),
-      ]);
-    }
+  /** Runs the loader, and replaces the entry with its value. */
+  put(source: Source): Promise<unknown> {
+    return this.write(source, () => this.loads.run(source));
+  }
+
+  set(entry: Entry, value: unknown): Promise<unknown> {
+    const loaded = this.loads.encode(entry.policy, value);
+    return this.write(entry, () => loaded);
   }
 
   /** Evicts entries and stamps, now or as soon as Redis is back. */
@@ -90,6 +78,28 @@ export class ClientCache {
   private stop(): void {
     this.gate.stop();
     this.memory?.stop();
+  }
+
+  /**
+   * Replaces the entry with what `produce` gives. If another write or an eviction came in between,
+   * nobody knows whose data is newer, so the entry is only evicted.
+   */
+  private async write(entry: Entry, produce: () => Loaded | Promise<Loaded>): Promise<unknown> {
+    const { key, policy } = entry;
+    const { timeout } = policy;
+    const lease = new Lease(this.gate, entry, 'write');
+    const holder = await lease.claim();
+    let payload: string | undefined;
+    try {
+      const loaded = await produce();
+      if (holder === lease.token) payload = loaded.payload;
+      return loaded.value;
+    } finally {
+      await Promise.all([
+        this.deliver([key], lease.end(payload, true), timeout),
+        this.evict(twinsOf(key), timeout),
+      ]);
+    }
   }
 
   private async deliver(targets: string[], request: Request, timeout: number): Promise<void> {

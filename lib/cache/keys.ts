@@ -58,11 +58,11 @@ export function nameStamp(name: string): string {
 }
 
 export function tagStamps(tags: unknown, owner: string, limit = Infinity): string[] {
-  const option = `tags of ${owner}`;
-  if (!Array.isArray(tags)) throw invalidOption(option, `${show(tags)} is not an array.`);
-  if (tags.length > limit) throw invalidOption(option, `an entry can have ${limit} at most.`);
-  return Array.from(tags, (tag: unknown) => {
-    if (typeof tag !== 'string') throw invalidOption(option, `${show(tag)} is not a string.`);
+  const refuse = (problem: string): Error => invalidOption(`tags of ${owner}`, problem);
+  if (!Array.isArray(tags)) throw refuse(`${show(tags)} is not an array.`);
+  if (tags.length > limit) throw refuse(`an entry can have ${limit} at most.`);
+  return [...(tags as unknown[])].map((tag) => {
+    if (typeof tag !== 'string') throw refuse(`${show(tag)} is not a string.`);
     return `${STAMP}tag:${word(tag)}`;
   });
 }

@@ -1,5 +1,5 @@
 import { ENTRY } from './keys.js';
-import type { Source } from './policy.js';
+import type { Policy, Source } from './policy.js';
 import type { Lease } from './store/lease.js';
 import { UNREADABLE } from './values/codec.js';
 import { reasonOf, type Warnings } from './warnings.js';
@@ -63,10 +63,13 @@ export class Loads {
 
   /** Runs the loader, and encodes its value before any caller can change it. */
   async run(source: Source): Promise<Loaded> {
-    const { codec, owner, unless } = source.policy;
     const isIntact = source.isIntact?.() ?? true;
     const value = await source.load();
-    if (!isIntact || unless?.(value)) return { value };
+    return isIntact ? this.encode(source.policy, value) : { value };
+  }
+
+  encode({ codec, owner, unless }: Policy, value: unknown): Loaded {
+    if (unless?.(value)) return { value };
     try {
       return { value, payload: codec.encode(value) };
     } catch (error) {

@@ -1,5 +1,5 @@
 import type { CacheSettings } from '../options/cache.options.js';
-import { entryPrefix, EVERYTHING, MAX_TAGS, nameStamp, tagStamps } from './keys.js';
+import { entryPrefix, EVERYTHING, nameStamp } from './keys.js';
 import { Codec } from './values/codec.js';
 
 export const DEFAULT_TIMEOUT_MS = 250;
@@ -19,15 +19,18 @@ export class Policy {
   readonly memory: boolean;
   readonly codec: Codec;
   readonly unless?: (result: unknown) => unknown;
+  /** Those that all its entries carry. */
+  readonly stamps: readonly string[];
 
   /** @param owner Whom errors and warnings name. */
   constructor(
     readonly owner: string,
-    readonly name: string,
+    name: string,
     own: CacheSettings & Pick<Policy, 'unless'>,
     defaults: CacheSettings,
   ) {
     this.entryPrefix = entryPrefix(name);
+    this.stamps = name ? [EVERYTHING, nameStamp(name)] : [EVERYTHING];
     this.ttl = own.ttl ?? defaults.ttl ?? DEFAULT_TTL_MS;
     this.staleWhileRevalidate = own.staleWhileRevalidate ?? defaults.staleWhileRevalidate ?? 0;
     this.staleIfError = own.staleIfError ?? defaults.staleIfError ?? 0;
@@ -39,23 +42,18 @@ export class Policy {
     const classes = [...(defaults.classes ?? []), ...(own.classes ?? [])];
     this.codec = new Codec(classes, own.serializer ?? defaults.serializer, owner);
   }
-
-  stamps(tags: unknown): string[] {
-    const named = this.name ? [nameStamp(this.name)] : [];
-    return [EVERYTHING, ...named, ...new Set(tagStamps(tags, this.owner, MAX_TAGS))];
-  }
 }
 
 export interface Entry {
   readonly policy: Policy;
   /** Without the cache's prefix. */
   readonly key: string;
+  /** The stamps of its tags. A function, so that a hit from memory is spared the work. */
+  tags(): readonly string[];
 }
 
 /** An entry, and how to come by its value. */
 export interface Source extends Entry {
-  /** Asked for only when there may be something to store. */
-  tags(): unknown;
   load(): unknown;
   /** False if the caller has changed the arguments since the key was made from them. */
   isIntact?(): boolean;

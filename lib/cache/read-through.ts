@@ -58,8 +58,9 @@ export class ReadThrough {
     return payload ? policy.codec.decode(payload) : UNREADABLE;
   }
 
-  private read({ key, policy }: Entry): Promise<Reading> {
-    const read = this.reader.read(key, policy.timeout);
+  private read(entry: Entry): Promise<Reading> {
+    const { key, policy } = entry;
+    const read = this.reader.read(entry);
     return policy.memory && this.parts.gate.isOpen ? this.parts.memory().fill(key, read) : read;
   }
 
@@ -73,9 +74,8 @@ export class ReadThrough {
 
   private async loadOrFallBack(source: Source, reading: Reading): Promise<unknown> {
     const { policy } = source;
-    const stamps = policy.stamps(source.tags());
     try {
-      return await this.load(source, stamps, reading);
+      return await this.load(source, reading);
     } catch (error) {
       if (policy.staleIfError === 0) throw error;
       // Read anew: what was there before the load may have been evicted since.
@@ -86,12 +86,12 @@ export class ReadThrough {
     }
   }
 
-  private async load(source: Source, stamps: string[], reading: Reading): Promise<unknown> {
+  private async load(source: Source, reading: Reading): Promise<unknown> {
     const { gate, loads } = this.parts;
     for (let claims = 0; claims < MAX_CLAIMS; claims++) {
       if (reading === NO_ANSWER) return loads.alone(source);
       const lease = new Lease(gate, source, 'lease');
-      const holder = await lease.claim(stamps, reading?.head);
+      const holder = await lease.claim(reading?.head);
       if (holder === NO_ANSWER) return loads.alone(source);
       if (holder === lease.token) return loads.lead(source, lease);
 
@@ -106,15 +106,13 @@ export class ReadThrough {
   }
 
   private async refresh(source: Source, seen: string): Promise<void> {
-    const { key, policy } = source;
+    const { key } = source;
     if (this.refreshing.has(key)) return;
     this.refreshing.add(key);
     const lease = new Lease(this.parts.gate, source, 'lease');
     try {
       // From the claim on, the lease keeps other refreshes out.
-      const holder = await lease
-        .claim(policy.stamps(source.tags()), seen)
-        .finally(() => this.refreshing.delete(key));
+      const holder = await lease.claim(seen).finally(() => this.refreshing.delete(key));
       if (holder === lease.token) await this.parts.loads.lead(source, lease);
     } catch (error) {
       this.refreshing.delete(key);

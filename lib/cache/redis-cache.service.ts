@@ -5,7 +5,7 @@ import { CacheRegistry } from './cache-registry.js';
 import { entrySchema, targetSchema } from './cache.schemas.js';
 import type { CacheEntryOptions, CacheTarget } from './cache.types.js';
 import type { ClientCache } from './client-cache.js';
-import { chosenKey, tagStamps, twinsOf } from './keys.js';
+import { chosenKey, MAX_TAGS, tagStamps, twinsOf } from './keys.js';
 import { Policy, type Source } from './policy.js';
 
 type Key = string | number | bigint | object;
@@ -41,8 +41,8 @@ export class RedisCache {
 
   /** Replaces the entry. If the value cannot be stored, the old one is evicted all the same. */
   async set<T>(key: Key, value: T, options?: CacheEntryOptions<T>): Promise<void> {
-    const [cache, source] = this.#locate('set', key, options, () => value);
-    await cache.put(source);
+    const [cache, source] = this.#locate('set', key, options);
+    await cache.set(source, value);
   }
 
   async delete(key: Key, options?: CacheTarget & { name?: string }): Promise<void> {
@@ -75,6 +75,7 @@ export class RedisCache {
     const cache = this.#caches.for(client);
     const policy = new Policy(name ? `${caller} ('${name}')` : caller, name, own, cache.defaults);
     const entryKey = policy.entryPrefix + chosenKey(key, caller);
-    return [cache, { policy, key: entryKey, tags: () => tags, load: () => load() }];
+    const stamps = tagStamps(tags, caller, MAX_TAGS);
+    return [cache, { policy, key: entryKey, tags: () => stamps, load: () => load() }];
   }
 }

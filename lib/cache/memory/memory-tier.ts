@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { ClientContext } from '../../client/context.js';
 import { ENTRY, EVERYTHING } from '../keys.js';
-import { type Reading, stampNames, type Stored } from '../store/reader.js';
+import type { Reading } from '../store/reader.js';
+import { stampNames, type Stored } from '../store/record.js';
 import type { Warnings } from '../warnings.js';
 import { Tracker } from './tracker.js';
 

@@ -3,7 +3,7 @@ import { check } from '../../options/value.schemas.js';
 import type { CacheRegistry } from '../cache-registry.js';
 import { cachedSchema, evictSchema, type MethodSettings, putSchema } from '../cache.schemas.js';
 import type { ClientCache } from '../client-cache.js';
-import { chosenKey, keyOf, nameStamp, tagStamps, twinsOf } from '../keys.js';
+import { chosenKey, keyOf, MAX_TAGS, nameStamp, tagStamps, twinsOf } from '../keys.js';
 import { Policy, type Source } from '../policy.js';
 import { classNameOf } from '../values/shapes.js';
 import { type Declaration, declarationsOf, type Method } from './declarations.js';
@@ -57,15 +57,17 @@ export class Handler {
     return entryPrefix + (key ? chosenKey(key.apply(self, args), owner) : keyOf(args, owner));
   }
 
-  tagsOf(self: unknown, args: unknown[]): unknown {
-    const { tags = [] } = this.settings;
-    return typeof tags === 'function' ? tags.apply(self, args) : tags;
+  tagsOf(self: unknown, args: unknown[], limit?: number): string[] {
+    const { tags } = this.settings;
+    if (!tags) return [];
+    const given = typeof tags === 'function' ? tags.apply(self, args) : tags;
+    return tagStamps(given, this.policy.owner, limit);
   }
 
   private async runAndEvict(self: unknown, args: unknown[]): Promise<unknown> {
     const { name, allEntries } = this.settings;
     // Before the method, so that a bad key stops it and changed arguments do not matter.
-    const targets = tagStamps(this.tagsOf(self, args), this.policy.owner);
+    const targets = this.tagsOf(self, args);
     if (name && allEntries) {
       targets.push(nameStamp(name));
     } else if (name) {
@@ -84,6 +86,7 @@ export class Handler {
 class MethodCall implements Source {
   readonly policy: Policy;
   readonly key: string;
+  private stamps?: readonly string[];
 
   constructor(
     private readonly handler: Handler,
@@ -94,8 +97,8 @@ class MethodCall implements Source {
     this.key = handler.keyOf(self, args);
   }
 
-  tags(): unknown {
-    return this.handler.tagsOf(this.self, this.args);
+  tags(): readonly string[] {
+    return (this.stamps ??= this.handler.tagsOf(this.self, this.args, MAX_TAGS));
   }
 
   load(): unknown {

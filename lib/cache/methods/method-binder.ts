@@ -1,4 +1,10 @@
-import { Inject, Injectable, type OnApplicationBootstrap, type OnModuleInit } from '@nestjs/common';
+import {
+  Inject,
+  Injectable,
+  type OnApplicationBootstrap,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+} from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { CacheRegistry } from '../cache-registry.js';
 import { classNameOf, prototypeOf } from '../values/shapes.js';
@@ -20,12 +26,13 @@ interface Binding {
 
 /** Ties the decorated methods of one app to its caches. */
 @Injectable()
-export class MethodBinder implements OnModuleInit, OnApplicationBootstrap {
+export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   readonly #modules: ModulesContainer;
   readonly #caches: CacheRegistry;
   /** By instance, or by prototype where Nest makes many. */
   readonly #bindings = new WeakMap<object, Binding>();
   #checked: Handler[] = [];
+  #hasShutDown = false;
 
   constructor(
     @Inject(ModulesContainer) modules: ModulesContainer,
@@ -39,7 +46,8 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap {
   onModuleInit(): void {
     this.#checked = this.#survey().flatMap((binding) => {
       const { instance, prototype } = binding.host;
-      if (instance && !(instance as Bound)[BINDER]) {
+      const earlier = (instance as Bound | undefined)?.[BINDER];
+      if (instance && (!earlier || earlier.#hasShutDown)) {
         Reflect.defineProperty(instance, BINDER, { value: this, configurable: true });
       }
       return declarationsOf(prototype).map((declaration) => this.#handler(binding, declaration));
@@ -48,6 +56,11 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap {
 
   onApplicationBootstrap(): void {
     for (const handler of this.#checked) if (handler.usesMemory) handler.cache.startMemory();
+  }
+
+  /** A `useValue` instance can outlive its app, as in tests. */
+  onApplicationShutdown(): void {
+    this.#hasShutDown = true;
   }
 
   handlerFor(instance: object, declaration: Declaration): Handler {

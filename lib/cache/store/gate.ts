@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Command } from 'ioredis';
 import type { LuaScript } from '../../client/calls/lua-script.js';
 import type { ClientCore } from '../../client/client-core.js';
 import { RedisSentinelError } from '../../errors.js';
@@ -74,6 +75,15 @@ export class Gate {
     );
   }
 
+  /** The values of these keys, and Redis's time. A script would take three times as long. */
+  fetch(keys: readonly string[]): Promise<unknown> {
+    const options = { replyEncoding: 'utf8' } as const;
+    const names = keys.map((key) => this.prefix + key);
+    const commands = [new Command('mget', names, options), new Command('time', [], options)];
+    for (const command of commands) this.core.dispatcher.send(command, 'master');
+    return Promise.all(commands.map((command): Promise<unknown> => command.promise));
+  }
+
   /** The reply, or `NO_ANSWER`. The request itself cannot be called back, and may run late. */
   within(timeout: number, reply: Promise<unknown>): Promise<unknown> {
     return new Promise((resolve) => {
@@ -118,7 +128,7 @@ export class Gate {
     if (error instanceof RedisSentinelError) return this.shut(this.timeout, 'Redis is away');
     // A refusal costs no wait, and a full Redis still has hits to give.
     const [code] = error.message.split(' ');
-    this.warnings.once(`refusal ${code}`, `Redis refused a cache script: ${error.message}`);
+    this.warnings.once(`refusal ${code}`, `Redis refused a command of the cache: ${error.message}`);
   }
 
   private shut(timeout = 0, reason?: string): void {

@@ -35,8 +35,9 @@ export class Lease {
    * Resolves to the holder's token, to `null` if the entry is no longer the one that was `seen`,
    * or to `NO_ANSWER`.
    */
-  async claim(stamps: readonly string[], seen = ''): Promise<string | null | typeof NO_ANSWER> {
+  async claim(seen = ''): Promise<string | null | typeof NO_ANSWER> {
     const { gate, entry, token } = this;
+    const stamps = [...entry.policy.stamps, ...entry.tags()];
     if (!gate.takesWrites) return NO_ANSWER;
     const reply = gate.send({
       script: CLAIM,

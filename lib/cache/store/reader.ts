@@ -1,70 +1,92 @@
+import type { Entry, Policy } from '../policy.js';
 import { type Gate, NO_ANSWER } from './gate.js';
-import { READ } from './scripts.js';
+import { noteStamps, parseRecord, stampNames, type Stored, type Values } from './record.js';
 
-/** Bounds what one script holds in memory, and how long it keeps Redis. */
-const MAX_BATCH = 32;
+/** Bounds one reply, and the time for which it keeps Redis. */
+const MAX_BATCH_KEYS = 256;
 
-/** An entry that no eviction has reached. */
-export interface Stored {
-  /** Tells it from the entries that follow it. */
-  head: string;
-  stamps: string;
-  payload: string;
-  /** How much of its `ttl` is left, by Redis's clock. Negative once it is stale. */
-  freshFor: number;
-}
-
+/** An entry that no eviction has reached, if there is one. */
 export type Reading = Stored | undefined | typeof NO_ANSWER;
+
+interface Caller {
+  policy: Policy;
+  tags: readonly string[];
+  /** Where its entry is among the keys. The stamps of its tags follow. */
+  place: number;
+  tell: (reading: Reading | Promise<Reading>) => void;
+}
 
 interface Batch {
   timeout: number;
   keys: string[];
-  callers: ((reading: Reading) => void)[];
+  callers: Caller[];
+  /** Where each policy's stamps are among the keys. */
+  places: Map<Policy, number>;
 }
 
-/** Reads entries, those of one tick in one script. */
+/** Reads the entries of one tick in one `MGET`, along with the stamps that they should have. */
 export class Reader {
   private open?: Batch;
 
   constructor(private readonly gate: Gate) {}
 
-  read(key: string, timeout: number): Promise<Reading> {
+  read(entry: Entry): Promise<Reading> {
+    const { policy, key } = entry;
+    const tags = entry.tags();
     if (!this.gate.isOpen) return Promise.resolve(NO_ANSWER);
-    if (this.open?.timeout !== timeout || this.open.keys.length === MAX_BATCH) {
-      this.open = { timeout, keys: [], callers: [] };
-      process.nextTick(this.send, this.open);
+    const { keys, callers, places } = this.batchFor(policy.timeout);
+    if (!places.has(policy)) {
+      places.set(policy, keys.length);
+      keys.push(...policy.stamps);
     }
-    const { keys, callers } = this.open;
-    keys.push(key);
-    return new Promise((resolve) => callers.push(resolve));
+    const place = keys.length;
+    keys.push(key, ...tags);
+    return new Promise((tell) => callers.push({ policy, tags, place, tell }));
   }
 
-  private readonly send = (batch: Batch): void => {
+  private batchFor(timeout: number): Batch {
+    if (this.open?.timeout === timeout && this.open.keys.length < MAX_BATCH_KEYS) return this.open;
+    const batch: Batch = { timeout, keys: [], callers: [], places: new Map() };
+    process.nextTick(() => void this.send(batch));
+    return (this.open = batch);
+  }
+
+  private async send(batch: Batch): Promise<void> {
     if (this.open === batch) this.open = undefined;
+    const { timeout, keys, callers, places } = batch;
+    const answer = await this.ask(keys, timeout);
+    if (!answer) return callers.forEach(({ tell }) => tell(NO_ANSWER));
+
+    const { values, now } = answer;
+    const shared = new Map<Policy, string>();
+    for (const [policy, at] of places) shared.set(policy, noteStamps(policy.stamps, values, at));
+    for (const { policy, tags, place, tell } of callers) {
+      const stored = parseRecord(values[place], now);
+      let expected = shared.get(policy)!;
+      if (tags.length > 0) expected += ` ${noteStamps(tags, values, place + 1)}`;
+      if (!stored || stored.stamps === expected) tell(stored);
+      else tell(this.verify(stored, [...policy.stamps, ...tags], timeout));
+    }
+  }
+
+  /** It may have other tags than the caller named. A stamp never gets a value back, so later will do. */
+  private async verify(stored: Stored, asked: string[], timeout: number): Promise<Reading> {
+    const names = stampNames(stored);
+    if (names.join(' ') === asked.join(' ')) return undefined;
+    const answer = await this.ask(names, timeout);
+    if (!answer) return NO_ANSWER;
+    return stored.stamps === noteStamps(names, answer.values, 0) ? stored : undefined;
+  }
+
+  private async ask(
+    keys: string[],
+    timeout: number,
+  ): Promise<{ values: Values; now: number } | undefined> {
     const { gate } = this;
-    const { timeout, keys, callers } = batch;
-    void gate.within(timeout, gate.send({ script: READ, keys, args: [] })).then((reply) => {
-      // Asked again: a read that was resent to a new master is ahead of the replayed evictions.
-      if (reply === NO_ANSWER || !gate.isOpen) return callers.forEach((tell) => tell(NO_ANSWER));
-      const records = reply as (string | null)[];
-      const now = Number(records.at(-1));
-      callers.forEach((tell, i) => tell(records[i] ? parse(records[i], now) : undefined));
-    });
-  };
-}
-
-function parse(record: string, now: number): Stored {
-  const first = record.indexOf('\n');
-  const second = record.indexOf('\n', first + 1);
-  const head = record.slice(0, first);
-  return {
-    head,
-    stamps: record.slice(first + 1, second),
-    payload: record.slice(second + 1),
-    freshFor: Number(head) - now,
-  };
-}
-
-export function stampNames({ stamps }: Stored): string[] {
-  return stamps.split(' ').map((noted) => noted.slice(0, noted.indexOf('=')));
+    const reply = gate.isOpen ? await gate.within(timeout, gate.fetch(keys)) : NO_ANSWER;
+    // Asked again: a read that was resent to a new master is ahead of the replayed evictions.
+    if (reply === NO_ANSWER || !gate.isOpen) return undefined;
+    const [values, [seconds, micros]] = reply as [Values, [string, string]];
+    return { values, now: Number(seconds) * 1000 + Number(micros) / 1000 };
+  }
 }

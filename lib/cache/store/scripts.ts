@@ -7,6 +7,7 @@ import { LuaScript } from '../../client/calls/lua-script.js';
  * and a stamp that Redis drops for lack of memory can only cause a miss.
  *
  * An entry is `<fresh until>\n<stamps>\n<payload>`, and a lease is `<token>\n<stamps>\n`.
+ * `<stamps>` is a list of `<name>=<value>`, with spaces between.
  * ARGV[1] is what all of the cache's keys begin with.
  */
 const PRELUDE = String.raw`
@@ -15,23 +16,12 @@ local prefix = ARGV[1]
 -- Unlike GET, MGET takes a key of another type for an absent one.
 local function get(key) return redis.call('MGET', key)[1] end
 
-local function now()
-  local time = redis.call('TIME')
-  return time[1] * 1000 + math.floor(time[2] / 1000)
-end
-
-local known = {}
-local function stamp(name)
-  if known[name] == nil then known[name] = get(prefix .. name) end
-  return known[name]
-end
-
-local function open(record)
-  if not record then return nil end
-  local head, stamps = string.match(record, '^([%w_-]+)\n(stamp:all=[^\n]+)\n')
+-- The head and the stamps of a record that counts.
+local function open(key)
+  local head, stamps = string.match(get(key) or '', '^([^\n]*)\n(stamp:all=[^\n]*)\n')
   if not head then return nil end
-  for name, value in string.gmatch(stamps, '([^ =]+)=(%x*)') do
-    if stamp(name) ~= value then return nil end
+  for name, value in string.gmatch(stamps, '([^ =]+)=([^ ]*)') do
+    if get(prefix .. name) ~= value then return nil end
   end
   return head, stamps
 end
@@ -47,19 +37,6 @@ end
 const script = (name: string, effect: 'read' | 'repeatable', body: string): LuaScript =>
   new LuaScript(`cache ${name}`, effect, PRELUDE + body);
 
-/** KEYS: entries. Replies with each one that counts, and then the time. */
-export const READ = script(
-  'read',
-  'read',
-  `
-local records = redis.call('MGET', unpack(KEYS))
-for i = 1, #KEYS do
-  if not open(records[i]) then records[i] = false end
-end
-records[#KEYS + 1] = now()
-return records`,
-);
-
 /**
  * KEYS: lease, and for a loader the entry. ARGV: token, lease time, the head of the entry that
  * the loader saw, stamps. Replies with the holder's token, or nil if there is a newer entry.
@@ -70,9 +47,9 @@ export const CLAIM = script(
   String.raw`
 local token, ms = ARGV[2], ARGV[3]
 if KEYS[2] then
-  local head = open(get(KEYS[2]))
+  local head = open(KEYS[2])
   if head and head ~= ARGV[4] then return nil end
-  local holder = open(get(KEYS[1]))
+  local holder = open(KEYS[1])
   if holder and holder ~= token then return holder end
 end
 
@@ -81,11 +58,9 @@ local new = string.sub(redis.sha1hex(token .. table.concat(redis.call('TIME'))),
 local noted = {}
 for i = 5, #ARGV do
   local name = ARGV[i]
-  if not (stamp(name) and string.match(stamp(name), '^%x+$')) then
-    redis.call('SET', prefix .. name, new, 'PX', ms)
-    known[name] = new
-  end
-  noted[#noted + 1] = name .. '=' .. known[name]
+  local value = string.match(get(prefix .. name) or '', '^%x+$')
+  if not value then redis.call('SET', prefix .. name, new, 'PX', ms) end
+  noted[#noted + 1] = name .. '=' .. (value or new)
 end
 local stamps = table.concat(noted, ' ')
 redis.call('SET', KEYS[1], token .. '\n' .. stamps .. '\n', 'PX', ms)
@@ -94,14 +69,14 @@ return token`,
 );
 
 /** KEYS: lease. Replies with its holder's token. */
-export const HOLDER = script('holder', 'read', `return (open(get(KEYS[1])))`);
+export const HOLDER = script('holder', 'read', `return (open(KEYS[1]))`);
 
 /** KEYS: lease. ARGV: token, lease time. */
 export const RENEW = script(
   'renew',
   'repeatable',
   `
-local holder, stamps = open(get(KEYS[1]))
+local holder, stamps = open(KEYS[1])
 if holder ~= ARGV[2] then return 0 end
 redis.call('PEXPIRE', KEYS[1], ARGV[3])
 prolong(stamps, ARGV[3])
@@ -116,12 +91,13 @@ export const SETTLE = script(
   'settle',
   'repeatable',
   String.raw`
-local holder, stamps = open(get(KEYS[1]))
+local holder, stamps = open(KEYS[1])
 if KEYS[3] then redis.call('UNLINK', unpack(KEYS, 3)) end
 if holder ~= ARGV[2] then return 0 end
 redis.call('UNLINK', KEYS[1])
 if not ARGV[5] then return 0 end
-local head = string.format('%.0f', now() + ARGV[3])
+local time = redis.call('TIME')
+local head = string.format('%.0f', time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[3])
 redis.call('SET', KEYS[2], head .. '\n' .. stamps .. '\n' .. ARGV[5], 'PX', ARGV[4])
 prolong(stamps, ARGV[4])
 return 1`,
