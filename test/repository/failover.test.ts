@@ -10,7 +10,10 @@ afterEach(closeApps);
 afterAll(() => redis.stop());
 
 it('reads from replicas, and still sees its own writes while they lag', async () => {
-  const { repository } = await open({ ...redis.options(), readFrom: 'replicaPreferred' }, User);
+  const { repository, service } = await open(
+    { ...redis.options(), readFrom: 'replicaPreferred' },
+    User,
+  );
   const replicas = (await redis.replicas()).map((node) => redis.connect(node));
   await repository.save({ id: 'a', city: 'Oslo' });
   await waitFor(async () => {
@@ -19,14 +22,16 @@ it('reads from replicas, and still sees its own writes while they lag', async ()
     return stats.join().includes('cmdstat_zlexcount');
   });
 
-  // Paused replicas go on answering reads, but apply nothing.
+  // Paused replicas go on answering plain reads, but apply nothing.
   await Promise.all(replicas.map((replica) => replica.call('CLIENT', 'PAUSE', 10_000, 'WRITE')));
   try {
     await repository.save({ id: 'b', city: 'Oslo' });
-    expect(await Promise.all(replicas.map((replica) => replica.exists('user:b')))).toEqual([0, 0]);
     expect(await repository.findById('b')).toMatchObject({ city: 'Oslo' });
     expect(idsOf(await repository.find({ where: { city: 'Oslo' } }))).toEqual(['a', 'b']);
     expect(await collect(repository.ids())).toEqual(['a', 'b']);
+    // A query sent to a replica would have had to outwait the pause, or be sent again.
+    expect(await Promise.all(replicas.map((replica) => replica.exists('user:b')))).toEqual([0, 0]);
+    expect(service.stats().retries).toBe(0);
   } finally {
     await Promise.all(replicas.map((replica) => replica.call('CLIENT', 'UNPAUSE')));
   }

@@ -101,6 +101,15 @@ it('refuses a query on a new index until it is built, which it is while both ver
   await expectIndexesToAgree(server.raw);
 });
 
+it('goes on through lost replies while the app writes', async () => {
+  const users = await repositoryOf(User);
+  await server.raw.hset('user:foreign', 'city', 'Oslo');
+  server.relay.dropNextReply('uneven');
+  server.relay.dropNextReply('isEntity');
+  const [{ problems }] = await Promise.all([users.reindex(), users.save({ city: 'Oslo' })]);
+  expect([problems, await users.count({ city: 'Oslo' })]).toEqual([[], 2]);
+});
+
 it('has an old version keep the indexes and unique rules of a new one, until they are dropped', async () => {
   const [old, users] = [await repositoryOf(OldUser), await repositoryOf(User)];
   await users.save({ id: '1', email: 'a', age: 30 });

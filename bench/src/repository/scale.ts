@@ -27,7 +27,16 @@ export async function scale(redis: SentinelDeployment): Promise<void> {
   const few = await openPeople(redis, 'few', INDEXES);
   const many = await openPeople(redis, 'many', INDEXES);
   const raw = redis.connect(redis.nodes[0]!);
+  const scriptTimes: [string, number][] = [];
+  const timeScripts = async <T>(name: string, work: () => Promise<T>): Promise<T> => {
+    await raw.config('RESETSTAT');
+    const result = await work();
+    const mean = /cmdstat_evalsha:.*usec_per_call=([\d.]+)/.exec(await raw.info('commandstats'));
+    scriptTimes.push([name, Number(mean![1])]);
+    return result;
+  };
   await fill(few.people, FEW);
+  await timeScripts('reindex()', () => few.people.reindex());
   await fill(many.people, MANY);
 
   const rows: [name: string, few: number, many: number][] = [];
@@ -45,14 +54,6 @@ export async function scale(redis: SentinelDeployment): Promise<void> {
     printTarget(`${name}, a million against a thousand`, atMany / atFew, { atMost: 2 });
   }
 
-  const scriptTimes: [string, number][] = [];
-  const timeScripts = async <T>(name: string, work: () => Promise<T>): Promise<T> => {
-    await raw.config('RESETSTAT');
-    const result = await work();
-    const mean = /cmdstat_evalsha:.*usec_per_call=([\d.]+)/.exec(await raw.info('commandstats'));
-    scriptTimes.push([name, Number(mean![1])]);
-    return result;
-  };
   for (const stream of ['ids', 'iterate'] as const) {
     const growth = await timeScripts(`${stream}()`, () => growthWhile(many.people[stream]()));
     printTarget(`MB that ${stream}() holds over a million`, growth / 1e6, { atMost: 10 });
@@ -61,7 +62,6 @@ export async function scale(redis: SentinelDeployment): Promise<void> {
   await timeScripts('count() on two indexes', () =>
     many.people.count({ city: 'City 3', createdAt: { lt: personOf(MANY / 2).createdAt } }),
   );
-  await timeScripts('reindex() of 1,000', () => few.people.reindex());
   printTable(['work', 'mean µs that one script holds Redis'], scriptTimes);
   await Promise.all([few.app.close(), many.app.close()]);
 }

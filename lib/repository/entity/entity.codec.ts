@@ -20,6 +20,7 @@ export interface Change {
   expected?: number;
   /** Names and values. The version comes first, and its value is filled in by Redis. */
   written: Bytes[];
+  /** Properties that become absent. */
   removed: string[];
 }
 
@@ -64,7 +65,7 @@ export class EntityCodec {
     const entity = this.blank(id);
     for (const field of fields) {
       const value = source[field.name];
-      if (value === undefined) change.removed.push(field.name, field.nullMark);
+      if (value === undefined) change.removed.push(field.name);
       else this.assign(change, field, (entity[field.name] = value));
     }
     return { change, entity };
@@ -124,10 +125,9 @@ export class EntityCodec {
     return { kind, id, expected, written: [version.name, '', idField.name, id], removed: [] };
   }
 
-  private assign({ written, removed }: Change, field: FieldSchema, value: unknown): void {
+  private assign({ written }: Change, field: FieldSchema, value: unknown): void {
     if (value === null) written.push(field.nullMark, '1');
     else written.push(field.name, this.encodeValue(field, value));
-    removed.push(value === null ? field.name : field.nullMark);
   }
 
   private propertiesOf(input: unknown): Properties {

@@ -1,13 +1,14 @@
 import { LuaScript } from '../../client/calls/lua-script.js';
+import type { Effect } from '../../client/commands/command-table.js';
 import { BOOKKEEPING } from './bookkeeping.lua.js';
 import { PREAMBLE, STEP } from './preamble.lua.js';
 import { SORT_KEYS } from './sort-keys.lua.js';
 
 /** These scripts bring the bookkeeping in line with the hashes, so a second run does no harm. */
-function upkeep(name: string, body: string): LuaScript {
+function upkeep(name: string, body: string, effect: Effect = 'repeatable'): LuaScript {
   return new LuaScript(
     name,
-    'repeatable',
+    effect,
     `${PREAMBLE}${SORT_KEYS}${BOOKKEEPING}
 local function adopt(id)
   local old, new = entriesOf(id), entriesFor(id, {})
@@ -56,6 +57,8 @@ for _, index in ipairs(indexes) do
   if call('ZCARD', index.key) ~= size then uneven[#uneven + 1] = index.name end
 end
 return { size - countExpired(), uneven }`,
+  // It shares a key with the writes, and only a record lets it be sent again behind one of them.
+  'recorded',
 );
 
 /**

@@ -109,6 +109,8 @@ local members = query.descending
 
 local function matches(id)
   if not isStored(id) then return false end
+  -- A replica before Redis 7 shows a script an expired key until the master has deleted it.
+  if expired > 0 and call('PTTL', records .. id) == 0 then return false end
   local values = fields[1] and call('HMGET', records .. id, unpack(fields))
   for at, range in ipairs(conditions) do
     if not holds(range, sortKey(range.type, values[at])) then return false end

@@ -1,4 +1,5 @@
 import { LuaScript } from '../../client/calls/lua-script.js';
+import { NULL_MARK } from '../layout.js';
 import { BOOKKEEPING } from './bookkeeping.lua.js';
 import { PREAMBLE } from './preamble.lua.js';
 import { SORT_KEYS } from './sort-keys.lua.js';
@@ -21,7 +22,7 @@ local versionField, ttl = ARGV[4], tonumber(ARGV[5])
 
 -- A refusal halfway would leave half a write.
 if ARGV[6] ~= '' and redis.acl_check_cmd then
-  for command in string.gmatch('HSET HDEL HGET HGETALL UNLINK PERSIST PEXPIREAT PTTL ZADD ZREM ZRANGEBYLEX TYPE', '%S+') do
+  for command in string.gmatch('HSET HDEL HLEN HGET HGETALL UNLINK PERSIST PEXPIREAT PTTL ZADD ZREM ZRANGEBYLEX TYPE', '%S+') do
     local key = string.find(command, '^Z') and IDS or records .. ARGV[8]
     local arity = ({ HSET = 4, HDEL = 3, HGET = 3, PEXPIREAT = 3, ZADD = 4, ZREM = 3, ZRANGEBYLEX = 4 })[command]
     if not redis.acl_check_cmd(unpack({ command, key, '0', '0' }, 1, arity or 2)) then
@@ -36,7 +37,19 @@ if ttl then now() end
 local reply = { mayExpire and countExpired() or 0 }
 openCatalog(ARGV[3])
 
--- ARGV[first] to ARGV[middle] are names and values; the rest, up to ARGV[last], fields to remove.
+-- ARGV[first] to ARGV[middle] are names and values; the rest, up to ARGV[last], absent properties.
+-- A value replaces the mark for null, and the mark a value.
+local function obsoleteFields(first, middle, last)
+  local fields = {}
+  for at = first, middle, 2 do
+    fields[#fields + 1] = string.match(ARGV[at], '^${NULL_MARK}(.*)') or '${NULL_MARK}' .. ARGV[at]
+  end
+  for at = middle + 1, last do
+    fields[#fields + 1], fields[#fields + 2] = ARGV[at], '${NULL_MARK}' .. ARGV[at]
+  end
+  return fields
+end
+
 local function write(kind, id, expected, first, middle, last)
   local key = records .. id
   local found = call('TYPE', key).ok
@@ -62,6 +75,9 @@ local function write(kind, id, expected, first, middle, last)
   if indexes[1] then
     local pending = {}
     for at = first, middle, 2 do pending[ARGV[at]] = ARGV[at + 1] end
+    for _, index in ipairs(indexes) do
+      if pending['${NULL_MARK}' .. index.field] then pending[index.field] = false end
+    end
     for at = middle + 1, last do pending[ARGV[at]] = false end
     old, new = entriesOf(id), entriesFor(id, pending)
     for _, index in ipairs(indexes) do
@@ -76,7 +92,9 @@ local function write(kind, id, expected, first, middle, last)
   -- First, since Redis holds only a script's first write against maxmemory, and a removal passes.
   call('ZADD', IDS, '0', id)
   call('HSET', key, unpack(ARGV, first, middle))
-  if exists and last > middle then call('HDEL', key, unpack(ARGV, middle + 1, last)) end
+  if exists and call('HLEN', key) * 2 > middle - first + 1 then
+    call('HDEL', key, unpack(obsoleteFields(first, middle, last)))
+  end
   if new then moveEntries(id, old, new) end
 
   local result = kind == 'update' and { 'updated', call('HGETALL', key) } or version

@@ -73,6 +73,11 @@ export class EntityStore {
     return this.core.runScript({ script, keys, args: [this.stem, this.records, ...args], binary });
   }
 
+  /** Runs a step that needs no order among the writes, and that queries need not wait for. */
+  runUpkeep(script: LuaScript, args: readonly Argument[] = []): Promise<unknown> {
+    return this.run(script, args, { keys: [`${this.stem}entries`] });
+  }
+
   warn(message: string): void {
     this.core.context.reporter.warn(message);
   }
@@ -85,10 +90,8 @@ export class EntityStore {
   /** It needs no timer, and ends at shutdown when the client turns its next call away. */
   private async sweep(): Promise<void> {
     this.nextSweepAt = Infinity;
-    // Not the shared key: a sweep changes no query's result, so replicas need not catch up with it.
-    const keys = [`${this.stem}expiry`];
     try {
-      while ((await this.run(SWEEP, [], { keys })) !== 0);
+      while ((await this.runUpkeep(SWEEP)) !== 0);
       this.nextSweepAt = 0;
     } catch (error) {
       this.nextSweepAt = performance.now() + SWEEP_PAUSE_MS;

@@ -55,7 +55,7 @@ async function survey(
 
 async function prune(store: EntityStore, index: Bytes): Promise<void> {
   let cursor: Bytes | null = '-';
-  while (cursor !== null) cursor = (await store.run(PRUNE, [index, cursor])) as Buffer | null;
+  while (cursor !== null) cursor = (await store.runUpkeep(PRUNE, [index, cursor])) as Buffer | null;
 }
 
 async function adoptAll(store: EntityStore): Promise<Omit<ReindexReport, 'count'>> {
@@ -68,7 +68,7 @@ async function adoptAll(store: EntityStore): Promise<Omit<ReindexReport, 'count'
     const ids = found.filter(isUtf8).map(String);
     const usable = ids.filter((id) => !store.flawOf(id));
     skipped += found.length - usable.length;
-    const visits = await store.run(ADOPT, [store.indexes, JSON.stringify(names), ...usable]);
+    const visits = await store.runUpkeep(ADOPT, [store.indexes, JSON.stringify(names), ...usable]);
     for (const [at, visit] of (visits as Visit[]).entries()) {
       if (visit?.length === 0) skipped++;
       const problem = problems.size < MAX_PROBLEMS && problemOf(store, names, usable[at]!, visit);
