@@ -76,7 +76,7 @@ it('freezes, resumes, kills and restarts a node', async () => {
   }
 });
 
-it.each([320, 768, 1280])('fits a width of %d pixels, with millions of writes', async (width) => {
+it.each([320, 610, 1170])('fits a width of %d pixels, with millions of writes', async (width) => {
   const state = await sample.state();
   for (const writer of state.writers) Object.assign(writer, { acknowledged: 12_345_678 });
   await page.route('**/state', (route) => route.fulfill({ json: state }));

@@ -21,6 +21,7 @@ export class Writer {
   private readonly tally: Tally = { acknowledged: 0, lost: 0, doubled: 0, unknown: 0, failed: 0 };
   private readonly history = new RateHistory();
   private running?: Promise<void>;
+  private isWriting = false;
   private heardAt = 0;
   private lastPauseMs: number | null = null;
 
@@ -36,7 +37,7 @@ export class Writer {
   }
 
   stateAt(now: number): WriterState {
-    const silence = this.running ? Math.round(performance.now() - this.heardAt) : 0;
+    const silence = this.isWriting ? Math.round(performance.now() - this.heardAt) : 0;
     return {
       client: this.client,
       ...this.tally,
@@ -49,10 +50,8 @@ export class Writer {
   private async run(isWanted: () => boolean): Promise<void> {
     const key = `sample-dashboard:${this.client}:${randomUUID()}`;
     const ledger = new Ledger(COUNTERS, this.tally);
-    await Promise.all([
-      this.keepWriting(key, ledger, isWanted),
-      this.keepAuditing(key, ledger, isWanted),
-    ]);
+    this.isWriting = true;
+    await Promise.all([this.keepWriting(key, ledger, isWanted), this.keepAuditing(key, ledger)]);
     await this.audit(key, ledger);
     await this.redis.unlink(key).catch(leaveToExpiry);
   }
@@ -74,10 +73,11 @@ export class Writer {
       await sleep(Math.ceil(TICK_MS - (performance.now() % TICK_MS)) + 1);
     }
     await Promise.all(inFlight);
+    this.isWriting = false;
   }
 
-  private async keepAuditing(key: string, ledger: Ledger, isWanted: () => boolean): Promise<void> {
-    while (isWanted()) {
+  private async keepAuditing(key: string, ledger: Ledger): Promise<void> {
+    while (this.isWriting) {
       this.redis.expire(key, KEY_TTL_SECONDS).catch(leaveToExpiry);
       await this.audit(key, ledger);
       await sleep(AUDIT_INTERVAL_MS);
@@ -110,8 +110,8 @@ export class Writer {
     try {
       await ledger.audit(() => this.redis.master.hgetall(key));
     } catch (error) {
-      const { message } = error as Error;
-      this.timeline.add('audit-failed', `Could not check the ${this.client} client: ${message}`);
+      const [reason] = (error as Error).message.split('. ');
+      this.timeline.add('audit-failed', `Could not check the ${this.client} client: ${reason}`);
     }
   }
 }
