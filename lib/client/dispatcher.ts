@@ -17,7 +17,7 @@ import type { Lease } from './lanes/lease.js';
 import type { Pool } from './lanes/pool.js';
 import { WriteBatcher } from './lanes/write-batcher.js';
 import { ReadRouter } from './replicas/read-router.js';
-import { traceCommand, traceScript } from './tracing.js';
+import { traceCall, traceCommand, traceScript } from './tracing.js';
 
 /** Where the caller wants its commands: by `readFrom`, on the master, or on a lent connection. */
 export type Route = 'any' | 'master' | Lease;
@@ -102,6 +102,14 @@ export class Dispatcher {
     });
     traceScript(this.context, request, reply);
     return reply;
+  }
+
+  /** Sends a read that a feature encodes itself to the master. */
+  readFromMaster(call: Call, reply: Promise<unknown>): void {
+    this.context.counters.commands++;
+    if (this.closeReason) call.turnAway(this.closeReason);
+    else this.toMaster(call);
+    traceCall(this.context, call, reply);
   }
 
   private followsReadFrom(route: Route): boolean {

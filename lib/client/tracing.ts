@@ -1,5 +1,6 @@
 import { Command } from 'ioredis';
 import { isTraced, showToTracers } from '../wire/ioredis-internals.js';
+import type { Call } from './calls/call.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import type { ClientContext } from './context.js';
 
@@ -17,7 +18,15 @@ export function traceScript(
   reply: Promise<unknown>,
 ): void {
   if (!isTraced()) return;
-  const standIn = new Command('evalsha', [script.digest, keys.length, ...keys]);
+  traceStandIn(context, new Command('evalsha', [script.digest, keys.length, ...keys]), reply);
+}
+
+/** And for a call whose arguments are its keys. */
+export function traceCall(context: ClientContext, call: Call, reply: Promise<unknown>): void {
+  if (isTraced()) traceStandIn(context, new Command(call.name, [...(call.keys() ?? [])]), reply);
+}
+
+function traceStandIn(context: ClientContext, standIn: Command, reply: Promise<unknown>): void {
   standIn.promise.catch(() => {});
   traceCommand(context, standIn);
   reply.then(
