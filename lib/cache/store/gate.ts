@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Command } from 'ioredis';
 import type { LuaScript } from '../../client/calls/lua-script.js';
 import type { ClientCore } from '../../client/client-core.js';
 import { RedisSentinelError } from '../../errors.js';
@@ -9,6 +8,7 @@ import { NAMESPACE } from '../keys.js';
 import type { Warnings } from '../warnings.js';
 import { Deadlines } from './deadlines.js';
 import { EvictionLog } from './eviction-log.js';
+import { FetchCall } from './fetch-call.js';
 import { EVICT } from './scripts.js';
 
 export const NO_ANSWER = Symbol('no answer');
@@ -75,13 +75,12 @@ export class Gate {
     );
   }
 
-  /** The values of these keys, and Redis's time. A script would take three times as long. */
+  /** The values of these keys, and Redis's time. */
   fetch(keys: readonly string[]): Promise<unknown> {
-    const options = { replyEncoding: 'utf8' } as const;
     const names = keys.map((key) => this.prefix + key);
-    const commands = [new Command('mget', names, options), new Command('time', [], options)];
-    for (const command of commands) this.core.dispatcher.send(command, 'master');
-    return Promise.all(commands.map((command): Promise<unknown> => command.promise));
+    const call = new FetchCall(this.core.context, names);
+    this.core.dispatcher.readFromMaster(call, call.promise);
+    return call.promise;
   }
 
   /** The reply, or `NO_ANSWER`. The request itself cannot be called back, and may run late. */
