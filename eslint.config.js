@@ -3,6 +3,38 @@ import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
+/** What each folder of lib/ may import, besides errors.ts and events.ts. See docs/architecture.md. */
+const PLAIN = {
+  options: [],
+  wire: ['options'],
+  topology: ['wire', 'options'],
+  testing: ['options'],
+};
+PLAIN.client = ['topology', ...PLAIN.topology];
+PLAIN.cli = ['testing', ...PLAIN.client];
+const FEATURE = ['client', ...PLAIN.client];
+const LAYERS = {
+  ...PLAIN,
+  retry: ['options'],
+  cache: FEATURE,
+  repository: FEATURE,
+  health: FEATURE,
+  observability: FEATURE,
+};
+
+const layering = Object.entries(LAYERS).map(([folder, below]) => {
+  const others = Object.keys(LAYERS).filter((name) => name !== folder && !below.includes(name));
+  const patterns = [
+    { regex: `^(\\.\\./)+(${others.join('|')})/`, message: 'Imports point down only.' },
+  ];
+  if (folder in PLAIN)
+    patterns.push({ group: ['@nestjs/*'], message: 'This layer knows nothing of Nest.' });
+  return {
+    files: [`lib/${folder}/**`],
+    rules: { 'no-restricted-imports': ['error', { patterns }] },
+  };
+});
+
 export default defineConfig(
   globalIgnores(['**/dist/', '**/node_modules/', 'coverage/', '.cache/']),
   js.configs.recommended,
@@ -16,6 +48,7 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
     },
   },
+  layering,
   { files: ['sample/dashboard/public/*.js'], languageOptions: { globals: globals.browser } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
 );

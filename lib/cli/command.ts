@@ -9,6 +9,3 @@ export interface Command {
   /** Resolves to whether all went well. */
   run(flags: Flags, output: Output): Promise<boolean>;
 }
-
-/** The command line is wrong, and nothing was done. */
-export class UsageError extends Error {}

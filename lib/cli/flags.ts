@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 import { MAX_TIMER_MS, parseDuration } from '../options/duration.js';
-import { UsageError } from './command.js';
+
+/** The command line is wrong, and nothing was done. */
+export class UsageError extends Error {}
 
 interface FlagSpec {
   help: string;

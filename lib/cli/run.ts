@@ -1,8 +1,8 @@
 import { RedisSentinelError } from '../errors.js';
-import { type Command, UsageError } from './command.js';
+import type { Command } from './command.js';
 import { doctor } from './doctor/doctor.command.js';
 import { failover } from './failover/failover.command.js';
-import { Flags, type FlagTable } from './flags.js';
+import { Flags, type FlagTable, UsageError } from './flags.js';
 import { Output, table } from './output.js';
 import { status } from './status.command.js';
 import { up } from './up/up.command.js';

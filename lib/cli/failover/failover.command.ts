@@ -1,6 +1,7 @@
 import { formatAddress } from '../../options/address.js';
 import type { SentinelSource } from '../../options/settings.js';
-import { type Command, UsageError } from '../command.js';
+import type { Command } from '../command.js';
+import { UsageError } from '../flags.js';
 import { Dialer } from '../dialer.js';
 import type { Output } from '../output.js';
 import { absenceOf, bestOf, survey, witnessesOf } from '../survey.js';

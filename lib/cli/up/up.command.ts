@@ -6,8 +6,8 @@ import {
   type SentinelDeploymentOptions,
   startSentinelDeployment,
 } from '../../testing/index.js';
-import { type Command, UsageError } from '../command.js';
-import type { Flags } from '../flags.js';
+import type { Command } from '../command.js';
+import { type Flags, UsageError } from '../flags.js';
 import { type Output, table } from '../output.js';
 import { envLine } from './env-lines.js';
 
