@@ -10,6 +10,9 @@ export const RESERVED_PREFIX = '__redis-sentinel';
 /** Followed by a property's name, the hash field which says that the property is `null`. */
 export const NULL_MARK = '__null:';
 
+/** Followed by a property's name, the hash field with its value's type, where the class has none. */
+export const TYPE_MARK = '__type:';
+
 /** What the bookkeeping keys of an entity start with. The first `#` ends the entity's prefix. */
 export function bookkeepingStem(keyPrefix: string, prefix: string): string {
   return `${keyPrefix}${RESERVED_PREFIX}-repo:${prefix.replace(/[%#]/g, encodeURIComponent)}#`;

@@ -35,10 +35,10 @@ export type Where<T> = {
 export interface FindOptions<T> {
   where?: Where<T>;
   /**
-   * The id or one range index: `'createdAt'` or `{ createdAt: 'desc' }`. Ties go by id.
+   * The id or one indexed property: `'createdAt'` or `{ createdAt: 'desc' }`. Ties go by id.
    * @default the first declared property that `where` gives a range for, or else the id
    */
-  orderBy?: IndexableKey<T> | { [K in IndexableKey<T>]?: 'asc' | 'desc' };
+  orderBy?: IndexableKey<T> | { [K in IndexableKey<T>]?: 'asc' | 'desc' | 'ASC' | 'DESC' };
   limit?: number;
   offset?: number;
 }

@@ -33,6 +33,14 @@ it('finds and counts none of 1,000 entities that expired while no app ran, and s
   await waitFor(async () => (await server.raw.keys(bookKey('user', '*'))).length === 1);
 });
 
+it.each(['findById', 'exists'] as const)('shrinks the indexes after only %s', async (read) => {
+  const { repository } = await open({ url: server.url }, Fleeting);
+  await repository.saveMany(many(3));
+  await waitFor(async () => (await server.raw.keys('user:*')).length === 0);
+  expect(await repository[read]('1')).toBeFalsy();
+  await waitFor(async () => (await server.raw.keys(bookKey('user', '*'))).length === 1);
+});
+
 it.each([5, 600])(
   'counts and pages rightly past %i expired entities that it may not clear away',
   async (expired) => {

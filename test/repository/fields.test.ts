@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { Field, Id, RedisEntity } from 'nestjs-redis-sentinel';
+import { Field, Id, Indexed, RedisEntity } from 'nestjs-redis-sentinel';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { collect, idsOf, open, User } from './support.js';
@@ -15,6 +15,18 @@ class Address {
 
 interface Settings {
   seen: Date[];
+}
+
+class Account {
+  @Field() login!: string;
+  password?: string;
+}
+
+class Money {
+  #cents = 5;
+  get cents() {
+    return this.#cents;
+  }
 }
 
 class Stamped {
@@ -33,6 +45,8 @@ class Thing extends Stamped {
   @Field() settings?: Settings;
   @Field() tags?: string[];
   @Field({ type: Object }) anything?: unknown;
+  @Field() account?: Account;
+  @Field() union?: string | number | boolean | bigint | Date | Settings | null;
   secret?: string;
 }
 
@@ -96,6 +110,55 @@ it('revives a nested value as an instance of its declared class', async () => {
   expect((await repository.findById('1')).address.label).toBe('at Main');
 });
 
+it('stores only the declared properties of a nested class that declares some', async () => {
+  const repository = await things();
+  const row = {
+    password: 'secret',
+    get login() {
+      return 'ann';
+    },
+    self: {},
+  };
+  row.self = row;
+  const instance = Object.assign(new Account(), row);
+  await repository.save({ id: '1', account: row, anything: { all: [instance] } });
+  expect(await server.raw.hgetall('thing:1')).toEqual({
+    id: '1',
+    account: '{"login":"ann"}',
+    anything: '{"all":[{"login":"ann"}]}',
+  });
+});
+
+it('gives back whatever a union holds, and leaves no mark of an earlier type', async () => {
+  const repository = await things();
+  const values = ['1234', 1234, { seen: [] }, '', '{}', false, 5n, new Date(0), null, 'text'];
+  await repository.save({ id: '1' });
+  for (const union of values) {
+    expect(await repository.update('1', { union })).toEqual({ id: '1', union });
+    expect(await repository.findById('1')).toEqual({ id: '1', union });
+    expect((await repository.reindex()).problems).toEqual([]);
+  }
+  await repository.save({ id: '1' });
+  expect(await server.raw.hgetall('thing:1')).toEqual({ id: '1' });
+});
+
+it('stores the value of a union so that it can get a type and an index later', async () => {
+  @RedisEntity({ prefix: 'thing' })
+  class Later {
+    @Id() id!: string;
+    @Indexed({ type: String }) union?: string | null;
+  }
+  await (await things()).save({ id: '1', union: '1234' });
+  const { repository } = await open({ url: server.url }, Later);
+  await repository.reindex();
+  expect(await repository.find({ where: { union: '1234' } })).toEqual([{ id: '1', union: '1234' }]);
+});
+
+it('does not guess the type of what others stored for a union', async () => {
+  await server.raw.hset('thing:1', 'union', '1234');
+  expect((await failureOf((await things()).findById('1'))).message).toContain('{ type: String }');
+});
+
 it('reads the getters of an ORM object, and leaves its internals and the object alone', async () => {
   class Row {
     dataValues = { text: 'hello', model: this };
@@ -120,7 +183,8 @@ it.each([
   ['bytes', 'a', 'expected a Buffer'],
   ['tags', 'a', 'expected an array'],
   ['address', 'a', 'expected an object'],
-  ['settings', 'a', '{ type: String }'],
+  ['union', Buffer.of(1), '{ type: Buffer }'],
+  ['anything', [new Money()], 'Money, whose state is private'],
   ['anything', { run() {} }, 'holds a function'],
   ['id', 7, 'expected a string as the id'],
 ])('refuses a wrong %s (%p), and writes nothing', async (field, value, message) => {

@@ -25,6 +25,7 @@ class Item {
   @Indexed() isSold?: boolean;
   @Indexed() digest?: Buffer;
   @Field({ type: Object }) details?: unknown;
+  @Field() note?: string | number;
   @Version() version?: number;
 }
 
@@ -43,7 +44,15 @@ const ITEMS = [
       lookalike: { $date: 'text' },
     },
   },
-  { id: 'b', code: null, price: 20, serial: 7n, madeAt: new Date(1.7e12), isSold: true },
+  {
+    id: 'b',
+    code: null,
+    price: 20,
+    serial: 7n,
+    madeAt: new Date(1.7e12),
+    isSold: true,
+    note: '12',
+  },
 ];
 
 const items = async () => (await open({ url: server.url, keyPrefix: 'shop:' }, Item)).repository;

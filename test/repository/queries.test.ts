@@ -84,6 +84,38 @@ it('ends a step early when entities are large', async () => {
   expect(idsOf(await repository.find({ offset: 1, limit: 7 }))).toEqual([...'1234567']);
 });
 
+it('ends a step early when the values that it compares are long', async () => {
+  const repository = await users();
+  const city = 'x'.repeat(8_000);
+  await repository.saveMany(range(40).map((n) => ({ id: `${n}`, city, age: n })));
+  expect(await callsOf('hgetall', () => repository.iterate({ city }).next())).toBe(4);
+  expect(await repository.count({ city, age: { gte: 10 } })).toBe(30);
+  const page = await repository.find({ where: { city }, orderBy: 'age', offset: 9, limit: 9 });
+  expect(page.map(({ age }) => age)).toEqual(range(18).slice(9));
+});
+
+it('reindexes large entities a few at a time', async () => {
+  const repository = await users();
+  for (const n of range(9)) await server.raw.hset(`user:${n}`, 'name', 'x'.repeat(600_000));
+  await repository.reindex();
+  const few = await callsOf('evalsha', () => repository.reindex());
+  expect(await repository.count()).toBe(9);
+  for (const n of range(9)) await server.raw.hset(`user:${n}`, 'name', 'x');
+  expect(await callsOf('evalsha', () => repository.reindex())).toBe(few - 4);
+});
+
+it('does little work for an id that is all colons', async () => {
+  const repository = await users();
+  expect(await callsOf('exists', () => repository.save({ id: ':'.repeat(1_000) }))).toBe(8);
+});
+
+it('orders by any index, with the direction in either case', async () => {
+  const repository = await users();
+  await repository.saveMany([...'bca'].map((email, n) => ({ id: `${n}`, email })));
+  expect(idsOf(await repository.find({ orderBy: 'email' }))).toEqual([...'201']);
+  expect(idsOf(await repository.find({ orderBy: { email: 'DESC' } }))).toEqual([...'102']);
+});
+
 it('does not return an entity that others have changed or deleted', async () => {
   const repository = await users();
   await repository.saveMany([...'123'].map((id) => ({ id, city: 'Oslo', email: id })));
@@ -98,7 +130,12 @@ it.each([
     'User.name: it has no index; declare it with @Indexed(), then run reindex()',
   ],
   [{ where: { city: { gt: 'a' } } }, 'needs @Indexed({ range: true })'],
-  [{ orderBy: 'name' }, 'declare it with @Indexed({ range: true })'],
+  [{ orderBy: 'name' }, 'declare it with @Indexed()'],
+  [{ orderBy: '-age' }, "{ age: 'desc' }"],
+  [{ orderBy: 'age desc' }, "{ age: 'desc' }"],
+  [{ orderBy: ['age', 'desc'] }, "{ age: 'desc' }"],
+  [{ orderBy: { field: 'age', direction: 'desc' } }, "{ age: 'desc' }"],
+  [{ orderBy: 'version' }, 'a version cannot be queried'],
   [{ where: { id: '1' } }, 'findById'],
   [{ where: { email: undefined } }, 'the condition is undefined'],
   [{ where: { age: '5' } }, 'expected a number'],

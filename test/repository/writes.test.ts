@@ -96,6 +96,7 @@ it('writes nothing when a key holds another type', async () => {
   await server.raw.set('user:1', 'mine');
   expect((await failureOf(repository.save({ id: '1' }))).message).toContain('holds a string');
   expect([await repository.delete('1'), await repository.exists('1')]).toEqual([false, false]);
+  expect(await repository.findById('1')).toBeNull();
   expect(await server.raw.get('user:1')).toBe('mine');
 
   for (const name of ['meta', 'ids', 'expiry', 'entries', 'index:date:createdAt']) {

@@ -3,7 +3,7 @@ import { Problem } from '../../options/value.schemas.js';
 import type { Bytes } from '../../wire/resp.js';
 import { kindOf } from '../repository.errors.js';
 import { parseDate } from './date.codec.js';
-import { parseNested, stringifyNested } from './nested.codec.js';
+import { declaredPartOf, parseNested, stringifyNested } from './nested.codec.js';
 
 /** These names are part of the stored layout. */
 export type TypeName = 'string' | 'number' | 'boolean' | 'date' | 'bigint' | 'buffer' | 'json';
@@ -59,13 +59,13 @@ export const numberCodec: FieldCodec = {
   decode: lenient('a number', (text) => (DECIMAL.test(text) ? Number(text) : undefined)),
 };
 
-const booleanCodec: FieldCodec = {
+export const booleanCodec: FieldCodec = {
   type: 'boolean',
   encode: (value) => (typeof value === 'boolean' ? String(value) : expected('a boolean', value)),
   decode: lenient('true, false, 1 or 0', (text) => BOOLEANS.get(text.toLowerCase())),
 };
 
-const dateCodec: FieldCodec = {
+export const dateCodec: FieldCodec = {
   type: 'date',
   encode(value) {
     if (!types.isDate(value)) return expected('a Date', value);
@@ -74,7 +74,7 @@ const dateCodec: FieldCodec = {
   decode: lenient("a date such as '2024-05-01T13:45:00Z'", parseDate),
 };
 
-const bigintCodec: FieldCodec = {
+export const bigintCodec: FieldCodec = {
   type: 'bigint',
   encode: (value) => (typeof value === 'bigint' ? String(value) : expected('a bigint', value)),
   decode: lenient('a whole number', (text) => (/^[+-]?\d+$/.test(text) ? BigInt(text) : undefined)),
@@ -87,7 +87,7 @@ const bufferCodec: FieldCodec = {
   decode: (stored) => Buffer.from(stored),
 };
 
-const jsonCodec: FieldCodec = {
+export const jsonCodec: FieldCodec = {
   type: 'json',
   encode(value) {
     try {
@@ -102,23 +102,6 @@ const jsonCodec: FieldCodec = {
     } catch {
       return new Problem('is not JSON');
     }
-  },
-};
-
-/**
- * For a property whose type TypeScript gives as `Object`, as it does for an interface but also for
- * `string | null`. Storing such a string as JSON would quietly settle the wrong layout.
- */
-export const guessedJsonCodec: FieldCodec = {
-  ...jsonCodec,
-  encode(value) {
-    if (typeof value === 'object' && !types.isDate(value) && !Buffer.isBuffer(value))
-      return jsonCodec.encode(value);
-    const type = (value as object).constructor.name;
-    return new Problem(
-      `got ${kindOf(value)}, but TypeScript does not tell the type of a union or of a property ` +
-        `without an annotation; declare it with { type: ${type} }, or { type: Object } for JSON`,
-    );
   },
 };
 
@@ -140,7 +123,11 @@ export function codecOf(type: { prototype: unknown }): FieldCodec {
   const isInstance = (value: unknown): boolean => kindOf(value) === 'an Object';
   return (
     CODECS.get(type) ?? {
-      ...shaped('an object', isInstance),
+      type: 'json',
+      encode: (value) =>
+        isInstance(value)
+          ? jsonCodec.encode(declaredPartOf(value as object, type.prototype as object))
+          : expected('an object', value),
       decode(stored) {
         const value = jsonCodec.decode(stored);
         if (value instanceof Problem || !isInstance(value)) return value;

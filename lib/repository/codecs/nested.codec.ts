@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { declarationsOf } from '../entity/entity.decorators.js';
 import { kindOf } from '../repository.errors.js';
 
 const MAX_DEPTH = 100;
@@ -26,6 +27,21 @@ export function stringifyNested(value: unknown): string {
 export function parseNested(text: string): unknown {
   const json = JSON.parse(text) as Json;
   return text.includes('"$') ? revive(json) : json;
+}
+
+/** A class that declares some of its properties has only those stored, as an entity does. */
+export function declaredPartOf(value: object, prototype: object | null): object {
+  const names = declarationsOf(prototype).map(({ property }) => property);
+  if (names.length === 0) return value;
+  return Object.fromEntries(names.map((name) => [name, Reflect.get(value, name)]));
+}
+
+/** Such as one with only #fields, which would be stored as `{}`. */
+function hidesItsState(value: object, prototype: object | null): boolean {
+  if (!prototype || !Object.getPrototypeOf(prototype) || Object.keys(value).length > 0)
+    return false;
+  const members = Object.values(Object.getOwnPropertyDescriptors(prototype));
+  return 'toJSON' in value || members.some((member) => 'get' in member);
 }
 
 function flatten(value: unknown, parents: object[]): Json {
@@ -66,7 +82,12 @@ function flattenObject(value: object, inner: (item: unknown) => Json): Json {
   // Such as a RegExp or a URL, whose state is not in their properties.
   if (kindOf(value) !== 'an Object') throw new TypeError(`it holds ${kindOf(value)}`);
 
-  const entries = Object.entries(value).filter(([, item]) => item !== undefined);
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  const part = declaredPartOf(value, prototype);
+  if (hidesItsState(part, prototype))
+    throw new TypeError(`it holds a ${value.constructor.name}, whose state is private`);
+
+  const entries = Object.entries(part).filter(([, item]) => item !== undefined);
   const json = Object.fromEntries(entries.map(([key, item]) => [key, inner(item)]));
   return entries.length === 1 && TAGS.has(entries[0]![0]) ? { $object: json } : json;
 }

@@ -3,6 +3,7 @@ import { show } from '../../options/duration.js';
 import { isRecord, Problem } from '../../options/value.schemas.js';
 import type { Bytes } from '../../wire/resp.js';
 import { isWellFormed } from '../codecs/field.codecs.js';
+import { scalarCodecFor, scalarCodecNamed } from '../codecs/untyped.codec.js';
 import { invalidEntity, kindOf } from '../repository.errors.js';
 import type { EntitySchema, FieldSchema } from './entity.schema.js';
 
@@ -20,7 +21,7 @@ export interface Change {
   expected?: number;
   /** Names and values. The version comes first, and its value is filled in by Redis. */
   written: Bytes[];
-  /** Properties that become absent. */
+  /** Properties that become absent, and marks of types that no longer apply. */
   removed: string[];
 }
 
@@ -65,8 +66,8 @@ export class EntityCodec {
     const entity = this.blank(id);
     for (const field of fields) {
       const value = source[field.name];
-      if (value === undefined) change.removed.push(field.name);
-      else this.assign(change, field, (entity[field.name] = value));
+      this.assign(change, field, value);
+      if (value !== undefined) entity[field.name] = value;
     }
     return { change, entity };
   }
@@ -84,8 +85,8 @@ export class EntityCodec {
     return change;
   }
 
-  encodeValue(field: FieldSchema, value: unknown): Bytes {
-    const stored = field.codec.encode(value);
+  encodeValue(field: FieldSchema, value: unknown, codec = field.codec): Bytes {
+    const stored = codec.encode(value);
     if (stored instanceof Problem) throw this.invalid(field, stored.message);
     if (field.index && Buffer.byteLength(stored) > MAX_INDEXED_BYTES)
       throw this.invalid(field, `an indexed value has at most ${MAX_INDEXED_BYTES} bytes`);
@@ -101,9 +102,10 @@ export class EntityCodec {
   }
 
   private restore(entity: Properties, field: FieldSchema, id: string, hash: Hash): void {
-    const { name, nullMark, codec } = field;
+    const { name, nullMark, typeMark } = field;
     if (Object.hasOwn(hash, name)) {
-      const value = codec.decode(hash[name]!);
+      const scalar = typeMark ? scalarCodecNamed(hash[typeMark]?.toString()) : undefined;
+      const value = (scalar ?? field.codec).decode(hash[name]!);
       if (value instanceof Problem)
         throw this.invalid(field, `the value stored for ${show(id)} ${value.message}`);
       if (value !== undefined) entity[name] = value;
@@ -125,9 +127,16 @@ export class EntityCodec {
     return { kind, id, expected, written: [version.name, '', idField.name, id], removed: [] };
   }
 
-  private assign({ written }: Change, field: FieldSchema, value: unknown): void {
-    if (value === null) written.push(field.nullMark, '1');
-    else written.push(field.name, this.encodeValue(field, value));
+  private assign({ written, removed }: Change, field: FieldSchema, value: unknown): void {
+    const { name, nullMark, typeMark } = field;
+    const scalar = typeMark ? scalarCodecFor(value) : undefined;
+    if (value === undefined) removed.push(name);
+    else if (value === null) written.push(nullMark, '1');
+    else written.push(name, this.encodeValue(field, value, scalar));
+
+    if (!typeMark) return;
+    if (scalar) written.push(typeMark, scalar.type);
+    else removed.push(typeMark);
   }
 
   private propertiesOf(input: unknown): Properties {

@@ -13,7 +13,7 @@ export interface RedisEntityOptions {
 interface FieldOptions {
   /**
    * `String`, `Number`, `Boolean`, `Date`, `BigInt`, `Buffer`, `Object` for any nested value, or a
-   * class of your own. Needed for unions such as `string | null`, and without decorator metadata.
+   * class of your own. Needed to index a union such as `string | null`, and without metadata.
    */
   type?: EntityClass | BigIntConstructor;
 }
@@ -21,7 +21,7 @@ interface FieldOptions {
 interface IndexedOptions extends FieldOptions {
   /** No two entities may have the same value. `null` and absent values are exempt. */
   unique?: boolean;
-  /** Allows `gt`, `gte`, `lt`, `lte` and `orderBy`. */
+  /** Allows `gt`, `gte`, `lt` and `lte`. */
   range?: boolean;
 }
 

@@ -4,12 +4,12 @@ import { check, flag, group, optional, Problem } from '../../options/value.schem
 import {
   codecOf,
   type FieldCodec,
-  guessedJsonCodec,
   isWellFormed,
   numberCodec,
   stringCodec,
 } from '../codecs/field.codecs.js';
-import { NULL_MARK, RESERVED_PREFIX } from '../layout.js';
+import { untypedCodec } from '../codecs/untyped.codec.js';
+import { NULL_MARK, RESERVED_PREFIX, TYPE_MARK } from '../layout.js';
 import { invalidEntity } from '../repository.errors.js';
 import type { EntityClass } from '../repository.types.js';
 import { type Declaration, declarationsOf, entityOptionsOf } from './entity.decorators.js';
@@ -21,6 +21,8 @@ export interface FieldSchema {
   readonly name: string;
   /** The hash field that stands in for this one while the value is `null`. */
   readonly nullMark: string;
+  /** Where the class does not tell the type, the hash field that names the type of a scalar. */
+  readonly typeMark?: string;
   readonly codec: FieldCodec;
   readonly index?: { unique: boolean; range: boolean };
 }
@@ -111,7 +113,8 @@ function fieldOf(target: EntityClass, declaration: Declaration): FieldSchema {
   const refuse = (problem: string): never => {
     throw invalidEntity(target, name, problem);
   };
-  if (typeof property !== 'string' || name === '__proto__' || name.startsWith(NULL_MARK))
+  const isMark = name.startsWith(NULL_MARK) || name.startsWith(TYPE_MARK);
+  if (typeof property !== 'string' || name === '__proto__' || isMark)
     refuse('a property of this name cannot be stored');
   if (isAccessor) refuse('a getter or setter cannot be stored; decorate a plain property');
 
@@ -134,8 +137,8 @@ function fieldOf(target: EntityClass, declaration: Declaration): FieldSchema {
       refuse('an id is a string or a number');
     return { ...field, codec: codec ?? stringCodec };
   }
-  if (decorator === 'Field' && emitted !== undefined)
-    return { ...field, codec: codec ?? guessedJsonCodec };
+  if (decorator === 'Field' && !codec && emitted !== undefined)
+    return { ...field, codec: untypedCodec, typeMark: TYPE_MARK + name };
   if (!codec) {
     return refuse(
       'its type is not known, as happens with unions and without emitDecoratorMetadata; ' +

@@ -1,5 +1,8 @@
 import { LAYOUT_VERSION } from '../layout.js';
 
+/** By how many parts one prefix may extend another. Each costs a look-up, and an id can be all colons. */
+const MAX_PREFIX_DEPTH = 8;
+
 /**
  * What the scripts that write share. They keep one rule: every id in `ids` has exactly one entry in
  * each index of the catalog. So an index is built exactly when it is as large as `ids`, and no flag
@@ -40,11 +43,12 @@ end
 
 -- The key of 'admin:1' under 'user' belongs to an entity with the prefix 'user:admin', if there is one.
 local function belongsToAnother(id)
-  local colon = string.find(id, ':', 1, true)
-  while colon do
+  local colon = 0
+  for _ = 1, ${MAX_PREFIX_DEPTH} do
+    colon = string.find(id, ':', colon + 1, true)
+    if not colon then break end
     local more = string.gsub(string.sub(id, 1, colon - 1), '[%%#]', { ['%'] = '%25', ['#'] = '%23' })
     if call('EXISTS', string.sub(stem, 1, -2) .. ':' .. more .. '#meta') == 1 then return true end
-    colon = string.find(id, ':', colon + 1, true)
   end
   return false
 end

@@ -3,6 +3,9 @@ import { LAYOUT_VERSION } from '../layout.js';
 /** How many entities one run of a script passes over, so that none holds Redis for long. */
 export const STEP = 250;
 
+/** A run ends early once the entities that it has read are this large. */
+export const STEP_BYTES = 1_000_000;
+
 /**
  * The start of every repository script. ARGV[1] is the stem of the bookkeeping keys and ARGV[2] that
  * of the records. KEYS serve only the client's routing and ordering.

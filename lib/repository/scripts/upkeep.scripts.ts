@@ -1,7 +1,7 @@
 import { LuaScript } from '../../client/calls/lua-script.js';
 import type { Effect } from '../../client/commands/command-table.js';
 import { BOOKKEEPING } from './bookkeeping.lua.js';
-import { PREAMBLE, STEP } from './preamble.lua.js';
+import { PREAMBLE, STEP, STEP_BYTES } from './preamble.lua.js';
 import { SORT_KEYS } from './sort-keys.lua.js';
 
 /** These scripts bring the bookkeeping in line with the hashes, so a second run does no harm. */
@@ -64,13 +64,14 @@ return { size - countExpired(), uneven }`,
 /**
  * Takes in the hashes whose ids start at ARGV[5]. ARGV[3] has the declared indexes and ARGV[4] the
  * declared fields, the id's first. Replies for each: nothing if it is gone, an empty list if it is no
- * entity, or else its values, with the field and the id of a rival for a unique value.
+ * entity, or else its values, with the field and the id of a rival for a unique value. Where
+ * hashes are large, it does only the first few.
  */
 export const ADOPT = upkeep(
   'repository reindex',
   `
 openCatalog(ARGV[3])
-local fields = cjson.decode(ARGV[4])
+local fields, bytes = cjson.decode(ARGV[4]), 0
 
 -- A hash such as 'user:1:settings' has none of the fields, or another id than '1:settings'.
 local function isEntity(id, values)
@@ -86,6 +87,7 @@ end
 local function visit(id)
   if not isStored(id) then return false end
   local values = call('HMGET', records .. id, unpack(fields))
+  for _, value in ipairs(values) do bytes = bytes + #(value or '') end
   if not isEntity(id, values) then return {} end
   local entries = adopt(id)
   for _, index in ipairs(indexes) do
@@ -96,7 +98,10 @@ local function visit(id)
 end
 
 local reply = {}
-for at = 5, #ARGV do reply[at - 4] = visit(ARGV[at]) end
+for at = 5, #ARGV do
+  reply[at - 4] = visit(ARGV[at])
+  if bytes > ${STEP_BYTES} then break end
+end
 return reply`,
 );
 

@@ -1,9 +1,9 @@
 import { LuaScript } from '../../client/calls/lua-script.js';
-import { PREAMBLE, STEP } from './preamble.lua.js';
+import { PREAMBLE, STEP, STEP_BYTES } from './preamble.lua.js';
 import { SORT_KEYS } from './sort-keys.lua.js';
 
-/** A step ends early once its entities are this large. */
-const MAX_REPLY_BYTES = 1_000_000;
+/** Lua goes through a value that it compares byte by byte, which costs far more than sending it. */
+const COMPARISON_WEIGHT = 32;
 
 /**
  * One step of a query: it walks a stretch of one index, the driver, and holds each entity's hash
@@ -107,18 +107,20 @@ local members = query.descending
   and call('ZREVRANGEBYLEX', driver.key, cursor and '(' .. cursor or to, from, 'LIMIT', 0, length)
   or call('ZRANGEBYLEX', driver.key, cursor and '(' .. cursor or from, to, 'LIMIT', 0, length)
 
+local count, bytes = 0, 0
+
 local function matches(id)
   if not isStored(id) then return false end
   -- A replica before Redis 7 shows a script an expired key until the master has deleted it.
   if expired > 0 and call('PTTL', records .. id) == 0 then return false end
   local values = fields[1] and call('HMGET', records .. id, unpack(fields))
   for at, range in ipairs(conditions) do
+    bytes = bytes + #(values[at] or '') * ${COMPARISON_WEIGHT}
     if not holds(range, sortKey(range.type, values[at])) then return false end
   end
   return true
 end
 
-local count, bytes = 0, 0
 for _, member in ipairs(members) do
   cursor = member
   local id = driver.field and string.sub(member, string.find(member, '\0', 1, true) + 1) or member
@@ -134,9 +136,9 @@ for _, member in ipairs(members) do
           found[count][3] = sortKey(order.type, call('HGET', records .. id, order.field)) .. '\0' .. id
         end
       end
-      if count == take or bytes > ${MAX_REPLY_BYTES} then return answer(count) end
     end
   end
+  if count == take or bytes > ${STEP_BYTES} then return answer(count) end
 end
 if #members < length then cursor = false end
 return answer(count)`,

@@ -7,6 +7,8 @@ import type { EntityStore } from './entity.store.js';
 import { type QueryPlan, QueryPlanner } from './query.plan.js';
 import type { WriteQueue } from './write.queue.js';
 
+const EXPIRY_CHECK_PAUSE_MS = 1_000;
+
 interface StepRequest extends Omit<QueryPlan, 'values'> {
   yields: 'count' | 'ids' | 'entities';
   /** The range to walk, counted from 1. The first step chooses it. */
@@ -36,6 +38,7 @@ export class EntityReader {
   private readonly planner: QueryPlanner;
   /** The client adds `keyPrefix`. */
   private readonly records: string;
+  private nextExpiryCheckAt = 0;
 
   constructor(
     private readonly store: EntityStore,
@@ -51,8 +54,17 @@ export class EntityReader {
     if (this.store.flawOf(id)) return null;
     this.writes.flush();
     const key = this.records + id;
-    const hash: Hash = await (codec.isBinary ? client.hgetallBuffer(key) : client.hgetall(key));
-    return Object.keys(hash).length === 0 ? null : codec.decode(id, hash);
+    let hash: Hash;
+    try {
+      hash = await (codec.isBinary ? client.hgetallBuffer(key) : client.hgetall(key));
+    } catch (error) {
+      // Such as a counter beside the entities, which an id from a URL can name.
+      if ((error as Error).message.startsWith('WRONGTYPE')) return null;
+      throw error;
+    }
+    if (Object.keys(hash).length > 0) return codec.decode(id, hash);
+    this.noteMiss();
+    return null;
   }
 
   async findByIds(givenIds: Iterable<unknown>): Promise<Properties[]> {
@@ -72,7 +84,10 @@ export class EntityReader {
     const { client, codec } = this.store;
     const id = codec.idText(givenId);
     this.writes.flush();
-    return !this.store.flawOf(id) && (await client.type(this.records + id)) === 'hash';
+    if (this.store.flawOf(id)) return false;
+    if ((await client.type(this.records + id)) === 'hash') return true;
+    this.noteMiss();
+    return false;
   }
 
   async count(where: unknown): Promise<number> {
@@ -128,6 +143,13 @@ export class EntityReader {
       if (inOrder) request.take -= count;
       yield { count, rows, inOrder };
     }
+  }
+
+  /** A count notices what has expired, so the indexes shrink in an app that only reads by id. */
+  private noteMiss(): void {
+    if (!this.store.schema.ttl || performance.now() < this.nextExpiryCheckAt) return;
+    this.nextExpiryCheckAt = performance.now() + EXPIRY_CHECK_PAUSE_MS;
+    this.count(undefined).catch(() => undefined);
   }
 
   private entityOf([id, hash]: Row): Properties {

@@ -103,25 +103,24 @@ export class QueryPlanner {
   }
 
   private orderOf(orderBy: unknown): [field: FieldSchema | undefined, descending: boolean] {
-    const [first, ...more] =
-      typeof orderBy === 'string'
-        ? [[orderBy, 'asc'] as const]
-        : Object.entries(this.recordOf('orderBy', orderBy));
-    if (!first || more.length > 0 || (first[1] !== 'asc' && first[1] !== 'desc'))
-      this.refuse(undefined, "orderBy names one property, as in { createdAt: 'desc' } or 'asc'");
-    const [name, direction] = first;
-    const field = name === this.schema.id.name ? undefined : this.indexed(name, true);
-    return [field, direction === 'desc'];
+    const given = typeof orderBy === 'string' ? { [orderBy]: 'asc' } : orderBy;
+    const [[name, direction] = [], ...more] = isRecord(given) ? Object.entries(given) : [];
+    const way = typeof direction === 'string' && direction.toLowerCase();
+    // As in '-age' or 'age desc', which must not be answered with advice to index it.
+    if (!name || /^-|[ :]/.test(name) || more.length > 0 || (way !== 'asc' && way !== 'desc'))
+      this.refuse(undefined, "orderBy names one property, as in 'age' or { age: 'desc' }");
+    return [name === this.schema.id.name ? undefined : this.indexed(name, false), way === 'desc'];
   }
 
   private indexed(name: string, needsRange: boolean): FieldSchema {
-    if (name === this.schema.id.name) this.refuse(name, 'look ids up with findById or findByIds');
-    const field = this.schema.fields.find((field) => field.name === name);
+    const { id, version, fields } = this.schema;
+    if (name === id.name) this.refuse(name, 'look ids up with findById or findByIds');
+    if (name === version?.name) this.refuse(name, 'a version cannot be queried');
+    const field = fields.find((field) => field.name === name);
     const decorator = needsRange ? '@Indexed({ range: true })' : '@Indexed()';
     if (!field?.index)
       this.refuse(name, `it has no index; declare it with ${decorator}, then run reindex()`);
-    if (needsRange && !field.index.range)
-      this.refuse(name, `a range or an order needs ${decorator}`);
+    if (needsRange && !field.index.range) this.refuse(name, `a range needs ${decorator}`);
     return field;
   }
 

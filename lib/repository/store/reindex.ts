@@ -60,7 +60,9 @@ async function prune(store: EntityStore, index: Bytes): Promise<void> {
 
 async function adoptAll(store: EntityStore): Promise<Omit<ReindexReport, 'count'>> {
   const { id: idField, version, fields } = store.schema;
-  const names = [idField, ...fields, ...(version ? [version] : [])].map(({ name }) => name);
+  const names = [idField, ...fields, ...(version ? [version] : [])].flatMap(({ name, typeMark }) =>
+    typeMark ? [name, typeMark] : name,
+  );
   const problems = new Map<string, RedisSentinelError>();
   let skipped = 0;
 
@@ -68,11 +70,14 @@ async function adoptAll(store: EntityStore): Promise<Omit<ReindexReport, 'count'
     const ids = found.filter(isUtf8).map(String);
     const usable = ids.filter((id) => !store.flawOf(id));
     skipped += found.length - usable.length;
-    const visits = await store.runUpkeep(ADOPT, [store.indexes, JSON.stringify(names), ...usable]);
-    for (const [at, visit] of (visits as Visit[]).entries()) {
-      if (visit?.length === 0) skipped++;
-      const problem = problems.size < MAX_PROBLEMS && problemOf(store, names, usable[at]!, visit);
-      if (problem) problems.set(usable[at]!, problem);
+    while (usable.length > 0) {
+      const args = [store.indexes, JSON.stringify(names), ...usable];
+      for (const visit of (await store.runUpkeep(ADOPT, args)) as Visit[]) {
+        const id = usable.shift()!;
+        if (visit?.length === 0) skipped++;
+        const problem = problems.size < MAX_PROBLEMS && problemOf(store, names, id, visit);
+        if (problem) problems.set(id, problem);
+      }
     }
   }
   return { skipped, problems: Array.from(problems, ([id, error]) => ({ id, error })) };
