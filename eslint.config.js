@@ -15,7 +15,7 @@ PLAIN.cli = ['testing', ...PLAIN.client];
 const FEATURE = ['client', ...PLAIN.client];
 const LAYERS = {
   ...PLAIN,
-  retry: ['options'],
+  retry: ['wire', 'options'],
   cache: FEATURE,
   repository: FEATURE,
   health: FEATURE,

@@ -1,12 +1,8 @@
 import { RedisSentinelError } from '../errors.js';
+import { refusalIn } from '../wire/refusal.js';
 
 /** What a passing error says of the command that met it. */
 export type Outcome = 'UNAVAILABLE' | 'OUTCOME_UNKNOWN';
-
-// Our clients absorb these replies, but the plain ioredis of `createConnection()` passes them on.
-// Redis 6 puts words of its own before an error from inside a script.
-const NOT_NOW =
-  /(^|^ERR Error running script .*[ -]|^EXECABORT .*: )(READONLY You|LOADING \w+ is|MASTERDOWN Link|BUSY \w+ is|NOREPLICAS Not)|^UNBLOCKED force/;
 
 /** `undefined` for an error that waiting does not mend. */
 export function outcomeOf(error: unknown): Outcome | undefined {
@@ -20,9 +16,10 @@ export function outcomeOf(error: unknown): Outcome | undefined {
   if (error.name === 'MaxRetriesPerRequestError') return 'OUTCOME_UNKNOWN';
   if (error.name !== 'ReplyError') return undefined;
 
+  // Our clients absorb these replies, but the plain ioredis of `createConnection()` passes them on.
   const { previousErrors = [] } = error as { previousErrors?: Error[] };
   const replies = previousErrors.length > 0 ? previousErrors : [error];
-  return replies.every(({ message }) => NOT_NOW.test(message)) ? 'UNAVAILABLE' : undefined;
+  return replies.every(refusalIn) ? 'UNAVAILABLE' : undefined;
 }
 
 /**

@@ -3,6 +3,7 @@
  * test/wire/ioredis-internals.test.ts fails when one of these assumptions does.
  */
 import { channel } from 'node:diagnostics_channel';
+import { getKeyIndexes, list } from '@ioredis/commands';
 import { type ChainableCommander, Command, Redis } from 'ioredis';
 import { Decoder, RESP_TYPES } from 'ioredis/built/resp/decoder.js';
 
@@ -41,14 +42,24 @@ export function createDecoder(sink: ReplySink): (chunk: Buffer) => void {
   return (chunk) => decoder.write(chunk);
 }
 
+/** The commands whose first argument is their only key. Those with options that add keys are not. */
+export const ONE_KEY_COMMANDS: ReadonlySet<string> = new Set(
+  list.filter(
+    (name) =>
+      !/^(sort|georadius)/.test(name) &&
+      String(getKeyIndexes(name, Array<string>(8).fill('1'))) === '0',
+  ),
+);
+
 /**
- * Gives a subclass quicker command methods for plain arguments. Flattening them, which ioredis
- * always does, is a fifth of the cost of a call.
+ * Gives a subclass quicker command methods for plain arguments. ioredis always flattens them and
+ * searches them for keys, which is a third of the cost of a call.
  */
 export function speedUpCommands(prototype: Redis): void {
   const methods = prototype as unknown as Record<string, (...args: unknown[]) => unknown>;
   for (const name of prototype.getBuiltinCommands()) {
     if (Object.hasOwn(prototype, name) || Object.hasOwn(Redis.prototype, name)) continue;
+    const hasOneKey = ONE_KEY_COMMANDS.has(name);
     for (const [method, replyEncoding] of [
       [name, 'utf8'],
       [`${name}Buffer`, null],
@@ -59,7 +70,11 @@ export function speedUpCommands(prototype: Redis): void {
           if (typeof arg === 'function' || Array.isArray(arg)) return stock.apply(this, args);
         }
         const flat = { flat: () => args } as unknown as string[];
-        const { keyPrefix } = this.options;
+        let { keyPrefix } = this.options;
+        if (keyPrefix && hasOneKey && typeof args[0] === 'string') {
+          args[0] = keyPrefix + args[0];
+          keyPrefix = undefined;
+        }
         return this.sendCommand(new Command(name, flat, { keyPrefix, replyEncoding }));
       };
     }

@@ -10,6 +10,7 @@ import {
   mapReply,
   repliesInText,
   showToTracers,
+  speedUpCommands,
 } from '../../lib/wire/ioredis-internals.js';
 import { encodeCommand } from '../../lib/wire/resp.js';
 
@@ -105,4 +106,35 @@ it("shows a command once on ioredis's diagnostics channel, and only when someone
   tracingChannel('ioredis:command').unsubscribe(handlers);
 
   expect(seen).toEqual([expect.objectContaining({ command: 'get', serverAddress: 'h' })]);
+});
+
+it('makes the same commands by the quick way as ioredis does', () => {
+  class Quick extends Redis {}
+  speedUpCommands(Quick.prototype);
+  const [stock, quick] = [Redis, Quick].map((Client) => {
+    const client: any = new Client({ lazyConnect: true, keyPrefix: 'p:' });
+    client.sendCommand = (command: Command) => [command.name, command.args, repliesInText(command)];
+    return client;
+  });
+  const names = stock
+    .getBuiltinCommands()
+    .filter((name: string) => !['multi', 'exec'].includes(name));
+  const arg = fc.constantFrom<unknown>(
+    'k',
+    1,
+    2,
+    'STORE',
+    'GET',
+    'STREAMS',
+    null,
+    Buffer.from('b'),
+    { f: 'v' },
+    ['a', 'b'],
+  );
+
+  for (const args of fc.sample(fc.array(arg, { maxLength: 8 }), { seed: 20261220, numRuns: 40 })) {
+    const made = (client: any) =>
+      names.flatMap((name: string) => [client[name](...args), client[`${name}Buffer`](...args)]);
+    expect(JSON.stringify(made(quick))).toBe(JSON.stringify(made(stock)));
+  }
 });

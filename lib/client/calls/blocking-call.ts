@@ -4,7 +4,7 @@ import type { Bytes } from '../../wire/resp.js';
 import type { CommandInfo } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
 import { CommandCall } from './command-call.js';
-import type { Refusal } from './refusal.js';
+import type { Refusal } from '../../wire/refusal.js';
 
 /** Redis rounds down, and takes 0 for "for ever". */
 const SHORTEST_WAIT_MS = 10;

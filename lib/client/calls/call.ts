@@ -3,7 +3,7 @@ import type { Connection } from '../../wire/connection.js';
 import type { Bytes } from '../../wire/resp.js';
 import type { Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
-import { type Refusal, refusalIn } from './refusal.js';
+import { type Refusal, refusalIn } from '../../wire/refusal.js';
 
 /** The keys that a call touches. `undefined` stands for any key. */
 export type Keys = readonly string[] | undefined;

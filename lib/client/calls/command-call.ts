@@ -34,8 +34,8 @@ export class CommandCall extends Call {
 
   keys(): Keys {
     if (this.info.isWide) return undefined;
-    const keys = this.command.getKeys();
-    return keys.every((key) => typeof key === 'string') ? keys : keys.map(String);
+    const { command } = this;
+    return this.info.hasOneKey ? [String(command.args[0])] : command.getKeys().map(String);
   }
 
   encode(connection: Connection): Bytes {

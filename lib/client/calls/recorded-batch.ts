@@ -4,7 +4,7 @@ import { type Call, type Keys, keysOfAll } from './call.js';
 import type { CommandCall } from './command-call.js';
 import { LuaScript } from './lua-script.js';
 import type { Records } from './records.js';
-import { bareMessage } from './refusal.js';
+import { bareMessage } from '../../wire/refusal.js';
 import { ScriptCall } from './script-call.js';
 import { TransactionCall } from './transaction-call.js';
 

@@ -5,7 +5,7 @@ import type { ClientContext } from '../context.js';
 import { Call, type Keys } from './call.js';
 import type { LuaScript } from './lua-script.js';
 import type { Records, Ticket } from './records.js';
-import type { Refusal } from './refusal.js';
+import type { Refusal } from '../../wire/refusal.js';
 
 export interface ScriptRequest {
   script: LuaScript;

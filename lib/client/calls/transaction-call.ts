@@ -7,7 +7,7 @@ import type { ClientContext } from '../context.js';
 import { Call, type Keys, keysOfAll } from './call.js';
 import type { CommandCall } from './command-call.js';
 import { KeySet } from './key-set.js';
-import { type Refusal, refusalIn } from './refusal.js';
+import { type Refusal, refusalIn } from '../../wire/refusal.js';
 
 /** `MULTI`, its commands and `EXEC`. */
 export class TransactionCall extends Call {

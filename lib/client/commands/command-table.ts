@@ -1,5 +1,6 @@
 import { hasFlag, list } from '@ioredis/commands';
 import type { Command } from 'ioredis';
+import { ONE_KEY_COMMANDS } from '../../wire/ioredis-internals.js';
 
 /** What running a command a second time would do. */
 export type Effect =
@@ -21,6 +22,8 @@ export interface CommandInfo {
   onReplica: boolean;
   /** Its reply depends on what is stored, so a later write can change it. */
   observes: boolean;
+  /** Its first argument is its only key. */
+  hasOneKey: boolean;
   /** It may touch keys that it does not name. */
   isWide: boolean;
   /** A script can run it and get the same reply. */
@@ -113,6 +116,7 @@ function unknownCommand(name: string): CommandInfo {
     isKnown: false,
     onReplica: false,
     observes: false,
+    hasOneKey: false,
     isWide: true,
     isScriptable: false,
     isSubscription: false,
@@ -133,6 +137,7 @@ function knownCommand(name: string): CommandInfo {
     isKnown: true,
     onReplica: readsData && !MASTER_READS.has(name),
     observes: reads,
+    hasOneKey: ONE_KEY_COMMANDS.has(name),
     isWide: WIDE.has(name),
     isScriptable:
       (writesData ? !NOT_SCRIPTABLE.has(name) : readsData && !WIDE.has(name)) &&

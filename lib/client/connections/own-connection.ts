@@ -1,6 +1,6 @@
 import { type Command, Redis, type RedisOptions } from 'ioredis';
 import { backoffDelay } from '../../options/backoff.js';
-import { refusalIn } from '../calls/refusal.js';
+import { refusalIn } from '../../wire/refusal.js';
 import { describeCommand } from '../commands/command-table.js';
 import { Prefixes } from '../commands/prefixes.js';
 import type { ClientContext } from '../context.js';

@@ -1,7 +1,7 @@
 import type { Connection, Receiver } from '../../wire/connection.js';
 import { encodeCommand } from '../../wire/resp.js';
 import type { Call } from '../calls/call.js';
-import { refusalIn } from '../calls/refusal.js';
+import { refusalIn } from '../../wire/refusal.js';
 
 /** WAIT holds up the reads behind it, so a long wait is made of short ones. */
 const SLICE_MS = 50;

@@ -1,7 +1,7 @@
 import Denque from 'denque';
 import type { Connection, Receiver } from '../../wire/connection.js';
 import type { Call } from '../calls/call.js';
-import type { Refusal } from '../calls/refusal.js';
+import type { Refusal } from '../../wire/refusal.js';
 import { Confirmations } from './confirmations.js';
 import type { Attempt } from './plan-resend.js';
 

@@ -1,7 +1,7 @@
 import { backoffDelay } from '../../options/backoff.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Call } from '../calls/call.js';
-import { type Refusal, refusalIn } from '../calls/refusal.js';
+import { type Refusal, refusalIn } from '../../wire/refusal.js';
 import type { ClientContext } from '../context.js';
 import { Backlog } from './backlog.js';
 import { Deadlines } from './deadlines.js';
