@@ -35,8 +35,10 @@ it('needs no more than the ACL rules in its documentation', async () => {
   expect(await server.raw.acl('LOG')).toEqual([]);
 });
 
-it('writes nothing for a user who could not finish the write', async () => {
-  const [users] = await openWith('~*', '+@all', '-zrem');
-  expect((await failureOf(users.save({ id: '1' }))).message).toContain('may not ZREM');
+it.each(['ZREM', 'EXISTS'])('writes nothing for a user who lacks %s', async (command) => {
+  const [users] = await openWith('~*', '+@all', `-${command}`);
+  expect((await failureOf(users.saveMany([{ id: '1' }, { id: 'a:b' }]))).message).toContain(
+    `may not ${command}`,
+  );
   expect(await server.raw.keys('*user*')).toEqual([]);
 });

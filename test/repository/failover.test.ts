@@ -37,6 +37,27 @@ it('reads from replicas, and still sees its own writes while they lag', async ()
   }
 });
 
+it('sees its own update and delete of any id under a keyPrefix while replicas lag', async () => {
+  const options = { ...redis.options(), keyPrefix: 'shöp:', db: 2, readFrom: 'replica' as const };
+  const { repository } = await open(options, User);
+  const replicas = (await redis.replicas()).map((node) => redis.connect(node));
+  await repository.saveMany([{ id: 'Zoë' }, { id: '*' }]);
+  await waitFor(async () => {
+    await repository.exists('*');
+    const stats = await Promise.all(replicas.map((replica) => replica.info('keyspace')));
+    return stats.every((text) => text.includes('db2'));
+  });
+
+  await Promise.all(replicas.map((replica) => replica.call('CLIENT', 'PAUSE', 10_000, 'WRITE')));
+  try {
+    await Promise.all([repository.update('Zoë', { city: 'Oslo' }), repository.delete('*')]);
+    expect(await repository.findByIds(['Zoë', '*'])).toMatchObject([{ city: 'Oslo' }]);
+    expect([await repository.exists('*'), await repository.count()]).toEqual([false, 1]);
+  } finally {
+    await Promise.all(replicas.map((replica) => replica.call('CLIENT', 'UNPAUSE')));
+  }
+});
+
 it('never shows an entity absent or mixed while two apps save it and the master is killed', async () => {
   const options = { ...redis.options(), waitForReplicas: 2 };
   const valuesOf = (age: number) => ({

@@ -77,6 +77,17 @@ it('streams in steps, and meets each entity once while those behind it are delet
   expect(await Promise.all(seen)).toEqual(idsOf(CROWD));
 });
 
+it('fills a page, in order, when an entity moves ahead between two steps', async () => {
+  const repository = await users();
+  await repository.saveMany(range(400).map((age) => ({ id: `${age}`, age })));
+  const [page] = await Promise.all([
+    repository.find({ orderBy: 'age', limit: 300 }),
+    repository.update('0', { age: 260.5 }),
+  ]);
+  const wanted = [...range(300).slice(1), 260.5].sort((a, b) => a - b);
+  expect(page.map(({ age }) => age)).toEqual(wanted);
+});
+
 it('ends a step early when entities are large', async () => {
   const repository = await users();
   await repository.saveMany(range(10).map((n) => ({ id: `${n}`, name: 'x'.repeat(400_000) })));

@@ -157,6 +157,13 @@ it('keeps apart two entities of which one prefix extends the other', async () =>
   expect(await collect(admins.iterate())).toEqual([{ key: '1', city: 'Oslo' }]);
 });
 
+it('builds an index although an earlier version saved an id that this one refuses', async () => {
+  await (await repositoryOf(OldUser)).saveMany([{ id: 'admin:1' }, { id: '1', city: 'Oslo' }]);
+  const { repository: users } = await open({ url: server.url }, User, Admin);
+  await users.reindex();
+  expect(await users.count({ city: 'Oslo' })).toBe(1);
+});
+
 it('takes a prefix with pattern characters for text', async () => {
   @RedisEntity({ prefix: 'u*#' })
   class Odd extends OldUser {}

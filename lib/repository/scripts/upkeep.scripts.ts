@@ -113,12 +113,22 @@ export const PRUNE = upkeep(
   'repository reindex',
   String.raw`
 openCatalog()
+
+local function lacksEntry(id)
+  local entries = entriesOf(id)
+  for _, index in ipairs(indexes) do
+    if not entries[index.name] then return true end
+  end
+end
+
 local name = ARGV[3]
 local set = name == '' and IDS or stem .. 'index:' .. name
 local members = call('ZRANGEBYLEX', set, ARGV[4], '+', 'LIMIT', 0, ${STEP})
 for _, member in ipairs(members) do
   if set == IDS then
-    if not isStored(member) or belongsToAnother(member) then forget(member) end
+    if not isStored(member) or belongsToAnother(member) then forget(member)
+    -- The scan passes over an id that this class refuses and another version of it has saved.
+    elseif lacksEntry(member) then adopt(member) end
   else
     local key, id = string.match(member, '^(%Z*)%z?(.*)$')
     if not call('ZSCORE', IDS, id) then forget(id) end

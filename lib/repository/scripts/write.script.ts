@@ -22,7 +22,7 @@ local versionField, ttl = ARGV[4], tonumber(ARGV[5])
 
 -- A refusal halfway would leave half a write.
 if ARGV[6] ~= '' and redis.acl_check_cmd then
-  for command in string.gmatch('HSET HDEL HLEN HGET HGETALL UNLINK PERSIST PEXPIREAT PTTL ZADD ZREM ZRANGEBYLEX TYPE', '%S+') do
+  for command in string.gmatch('HSET HDEL HLEN HGET HGETALL UNLINK PERSIST PEXPIREAT PTTL ZADD ZREM ZRANGEBYLEX TYPE EXISTS', '%S+') do
     local key = string.find(command, '^Z') and IDS or records .. ARGV[8]
     local arity = ({ HSET = 4, HDEL = 3, HGET = 3, PEXPIREAT = 3, ZADD = 4, ZREM = 3, ZRANGEBYLEX = 4 })[command]
     if not redis.acl_check_cmd(unpack({ command, key, '0', '0' }, 1, arity or 2)) then

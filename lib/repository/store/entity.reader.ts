@@ -98,11 +98,15 @@ export class EntityReader {
 
   async find(options: unknown): Promise<Properties[]> {
     const plan = this.planner.ordered(options);
-    // By id, since an entity that is changed between two steps can be met in both.
+    // By id, since an entity that is changed between two steps can be met in both. The later counts.
     const found = new Map<string, Row>();
     let isSorted = true;
-    for await (const { rows, inOrder } of this.walk('entities', plan)) {
-      for (const row of rows) found.set(row[0].toString(), row);
+    for await (const { rows, inOrder } of this.walk('entities', plan, found)) {
+      for (const row of rows) {
+        const id = row[0].toString();
+        found.delete(id);
+        found.set(id, row);
+      }
       isSorted = inOrder;
     }
     const rows = [...found.values()];
@@ -124,6 +128,7 @@ export class EntityReader {
   private async *walk(
     yields: StepRequest['yields'],
     { values, ...plan }: QueryPlan,
+    kept?: { size: number },
   ): AsyncGenerator<Step> {
     const request: StepRequest = { ...plan, yields, driver: 0 };
     let cursor: Bytes | null = '';
@@ -140,8 +145,8 @@ export class EntityReader {
       cursor = next;
       request.driver = driver;
       request.skip = leftToSkip;
-      if (inOrder) request.take -= count;
       yield { count, rows, inOrder };
+      if (kept && inOrder) request.take = plan.take - kept.size;
     }
   }
 

@@ -107,7 +107,8 @@ export class QueryPlanner {
     const [[name, direction] = [], ...more] = isRecord(given) ? Object.entries(given) : [];
     const way = typeof direction === 'string' && direction.toLowerCase();
     // As in '-age' or 'age desc', which must not be answered with advice to index it.
-    if (!name || /^-|[ :]/.test(name) || more.length > 0 || (way !== 'asc' && way !== 'desc'))
+    const isPhrase = typeof orderBy === 'string' && /^-|\W(asc|desc)$/i.test(orderBy);
+    if (!name || isPhrase || more.length > 0 || (way !== 'asc' && way !== 'desc'))
       this.refuse(undefined, "orderBy names one property, as in 'age' or { age: 'desc' }");
     return [name === this.schema.id.name ? undefined : this.indexed(name, false), way === 'desc'];
   }
