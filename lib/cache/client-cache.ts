@@ -1,7 +1,7 @@
 import type { ClientCore } from '../client/client-core.js';
 import { escapeGlob } from '../client/commands/prefixes.js';
 import type { CacheSettings } from '../options/cache.options.js';
-import { EVERYTHING, twinsOf } from './keys.js';
+import { EVERYTHING } from './keys.js';
 import { type Loaded, Loads } from './loads.js';
 import { MemoryTier } from './memory/memory-tier.js';
 import { DEFAULT_TIMEOUT_MS, type Entry, type Source } from './policy.js';
@@ -41,13 +41,12 @@ export class ClientCache {
   }
 
   /** Runs the loader, and replaces the entry with its value. */
-  put(source: Source): Promise<unknown> {
-    return this.write(source, () => this.loads.run(source));
+  put(source: Source, twins: string[]): Promise<unknown> {
+    return this.write(source, twins, () => this.loads.run(source));
   }
 
-  set(entry: Entry, value: unknown): Promise<unknown> {
-    const loaded = this.loads.encode(entry.policy, value);
-    return this.write(entry, () => loaded);
+  set(entry: Entry, twins: string[], value: unknown): Promise<unknown> {
+    return this.write(entry, twins, this.loads.encode(entry.policy, value));
   }
 
   /** Evicts entries and stamps, now or as soon as Redis is back. */
@@ -81,23 +80,30 @@ export class ClientCache {
   }
 
   /**
-   * Replaces the entry with what `produce` gives. If another write or an eviction came in between,
+   * Replaces the entry with `data`, or with what it gives. If another write or an eviction came in between,
    * nobody knows whose data is newer, so the entry is only evicted.
    */
-  private async write(entry: Entry, produce: () => Loaded | Promise<Loaded>): Promise<unknown> {
+  private async write(
+    entry: Entry,
+    twins: string[],
+    data: Loaded | (() => Promise<Loaded>),
+  ): Promise<unknown> {
     const { key, policy } = entry;
     const { timeout } = policy;
     const lease = new Lease(this.gate, entry, 'write');
     const holder = await lease.claim();
+    const isGranted = holder === lease.token;
+    // A value that was there before its claim cannot be newer than that of a later writer.
+    const yields = isGranted && typeof data !== 'function';
     let payload: string | undefined;
     try {
-      const loaded = await produce();
-      if (holder === lease.token) payload = loaded.payload;
+      const loaded = typeof data === 'function' ? await data() : data;
+      if (isGranted) payload = loaded.payload;
       return loaded.value;
     } finally {
       await Promise.all([
-        this.deliver([key], lease.end(payload, true), timeout),
-        this.evict(twinsOf(key), timeout),
+        this.deliver([key], lease.end(payload, yields ? ['lease'] : ['lease', 'write']), timeout),
+        this.evict(twins, timeout),
       ]);
     }
   }

@@ -47,8 +47,15 @@ export function entryPrefix(name: string): string {
   return `${ENTRY}${name && word(name).replaceAll(':', '%3A')}:`;
 }
 
-/** `7` and `'7'` are two entries, but an eviction takes both: ids change type between URL and row. */
-export function twinsOf(entryKey: string): string[] {
+/**
+ * What an eviction of this entry takes too. `7` takes `'7'`, as ids change type between URL and
+ * row. An array that was `chosen` as the key takes the entry that has its items as arguments.
+ */
+export function twinsOf(entryKey: string, chosen?: unknown): string[] {
+  if (Array.isArray(chosen)) {
+    const spread = entryKey.slice(0, entryKey.indexOf(':', ENTRY.length) + 1) + keyOf(chosen, '');
+    return [spread, ...twinsOf(spread)];
+  }
   const [, prefix, mark, digits] = /^(entry:[^:]*:)(#?)(-?\d+)$/.exec(entryKey) ?? [];
   return digits ? [`${prefix}${mark ? '' : '#'}${digits}`] : [];
 }

@@ -15,6 +15,11 @@ export type Shared = Promise<Loaded | undefined>;
 
 /** The loaders that run in this process, and the waits for those of other processes. */
 export class Loads {
+  /**
+   * The key of the loader that is on the stack, where a call for that key would wait for itself.
+   * Following it past an `await` takes AsyncLocalStorage, which slows every promise of the app.
+   */
+  starting?: string;
   /** By token, so that only a call to which Redis has named the lease can join. */
   private readonly leased = new Map<string, Shared>();
   /** By key: those that run without Redis. */
@@ -64,7 +69,7 @@ export class Loads {
   /** Runs the loader, and encodes its value before any caller can change it. */
   async run(source: Source): Promise<Loaded> {
     const isIntact = source.isIntact?.() ?? true;
-    const value = await source.load();
+    const value = await this.start(source);
     return isIntact ? this.encode(source.policy, value) : { value };
   }
 
@@ -78,6 +83,15 @@ export class Loads {
         `A result of ${owner} is not cached: ${reasonOf(error)}.`,
       );
       return { value };
+    }
+  }
+
+  private start(source: Source): unknown {
+    this.starting = source.key;
+    try {
+      return source.load();
+    } finally {
+      this.starting = undefined;
     }
   }
 

@@ -6,8 +6,12 @@ export const DEFAULT_TIMEOUT_MS = 250;
 const DEFAULT_TTL_MS = 60_000;
 const DEFAULT_MAX_LOAD_MS = 60_000;
 
+let policies = 0;
+
 /** The options of one method or call, over its client's defaults. Durations are milliseconds. */
 export class Policy {
+  /** Stands for it where it is not to be kept alive. */
+  readonly id = ++policies;
   readonly entryPrefix: string;
   readonly ttl: number;
   readonly staleWhileRevalidate: number;

@@ -40,6 +40,7 @@ export class ReadThrough {
     let value = this.recall(source);
     let reading: Reading;
     if (value === UNREADABLE) {
+      if (this.parts.loads.starting === source.key) return source.load();
       reading = await this.read(source);
       value = this.serve(source, reading);
     }
@@ -53,15 +54,16 @@ export class ReadThrough {
     return isHit;
   }
 
-  private recall({ key, policy }: Entry): unknown {
-    const payload = policy.memory && this.parts.gate.isOpen && this.parts.memory().get(key);
+  private recall(entry: Entry): unknown {
+    const { policy } = entry;
+    const payload = policy.memory && this.parts.gate.isOpen && this.parts.memory().get(entry);
     return payload ? policy.codec.decode(payload) : UNREADABLE;
   }
 
   private read(entry: Entry): Promise<Reading> {
-    const { key, policy } = entry;
+    const { policy } = entry;
     const read = this.reader.read(entry);
-    return policy.memory && this.parts.gate.isOpen ? this.parts.memory().fill(key, read) : read;
+    return policy.memory && this.parts.gate.isOpen ? this.parts.memory().fill(entry, read) : read;
   }
 
   private serve(source: Source, reading: Reading): unknown {

@@ -42,12 +42,12 @@ export class RedisCache {
   /** Replaces the entry. If the value cannot be stored, the old one is evicted all the same. */
   async set<T>(key: Key, value: T, options?: CacheEntryOptions<T>): Promise<void> {
     const [cache, source] = this.#locate('set', key, options);
-    await cache.set(source, value);
+    await cache.set(source, twinsOf(source.key, key), value);
   }
 
   async delete(key: Key, options?: CacheTarget & { name?: string }): Promise<void> {
     const [cache, { key: target, policy }] = this.#locate('delete', key, options);
-    await cache.evict([target, ...twinsOf(target)], policy.timeout);
+    await cache.evict([target, ...twinsOf(target, key)], policy.timeout);
   }
 
   /** Evicts every entry that has one of the tags. */

@@ -63,8 +63,8 @@ describe('leases', () => {
     const call = cache.getOrSet('key', loader.load, options);
     await loader.started;
     const follower = other.cache.getOrSet('key', () => 'second load', options);
-    // Each renewal is one PTTL for each stamp, and four of them are a whole lease.
-    await waitFor(async () => (await callsOf(server, 'pttl')) >= 2 + 2 * 6);
+    // Each renewal is one PTTL for each stamp and one more, and four are a whole lease.
+    await waitFor(async () => (await callsOf(server, 'pttl')) >= 3 + 3 * 6);
     loader.finish('slow');
     expect([await call, await follower]).toEqual(['slow', 'slow']);
   });

@@ -2,6 +2,7 @@ import { describe, expect, it, jest } from '@jest/globals';
 import type { RedisCache } from 'nestjs-redis-sentinel';
 import { MemoryTier } from '../../lib/cache/memory/memory-tier.js';
 import { Tracker } from '../../lib/cache/memory/tracker.js';
+import { Policy } from '../../lib/cache/policy.js';
 import { Warnings } from '../../lib/cache/warnings.js';
 import { ClientRegistry } from '../../lib/client/client-registry.js';
 import { useServer } from '../support/server.js';
@@ -122,6 +123,8 @@ describe('the memory tier', () => {
       const { app } = await start();
       const { context } = app.get(ClientRegistry).core();
       const tier = new MemoryTier(context, PREFIX, new Warnings(context.reporter));
+      const policy = new Policy('test', '', {}, {});
+      const [a, key] = ['a', 'key'].map((id) => ({ policy, key: `entry::${id}`, tags: () => [] }));
       const stored = {
         head: '1',
         stamps: 'stamp:all=a stamp:tag:tag=a',
@@ -129,15 +132,13 @@ describe('the memory tier', () => {
         freshFor: 9e4,
       };
       try {
-        await waitFor(() =>
-          tier.fill('entry::a', Promise.resolve(stored)).then(() => tier.get('entry::a')),
-        );
+        await waitFor(() => tier.fill(a, Promise.resolve(stored)).then(() => tier.get(a)));
         const read = deferred<typeof stored>();
-        const filling = tier.fill('entry::key', read.promise);
+        const filling = tier.fill(key, read.promise);
         tier.forget(target);
         read.resolve(stored);
         await filling;
-        expect(tier.get('entry::key')).toBeUndefined();
+        expect(tier.get(key)).toBeUndefined();
       } finally {
         tier.stop();
       }

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { closeApps } from '../support/app.js';
+import { startRelay } from '../support/relay.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { backInUse, heldLoader, PREFIX, startCache } from './support.js';
@@ -125,6 +126,13 @@ describe('with Redis down', () => {
     expect(warnings()).toContainEqual(expect.stringContaining('did not get some evictions'));
   });
 
+  it('an eviction after shutdown is warned of', async () => {
+    const { cache, app, warnings } = await start();
+    await app.close();
+    await cache.delete('key');
+    expect(warnings()).toEqual([expect.stringContaining('did not get some evictions')]);
+  });
+
   it("an app with startup: 'background' runs its methods, and caches once Redis is there", async () => {
     await server.deployment.kill(node());
     const { cache } = await start({ startup: 'background', cache: { timeout: 250, memory: true } });
@@ -145,6 +153,44 @@ it('a full Redis still gives hits and takes evictions', async () => {
     expect(warnings()).toEqual([expect.stringContaining('OOM')]);
   } finally {
     await server.raw.config('SET', 'maxmemory', '0');
+  }
+});
+
+it('a waitForReplicas that no replica meets holds up one call, and fails none', async () => {
+  const { cache } = await start({ waitForReplicas: 1 });
+  expect(await cache.getOrSet('key', () => 1)).toBe(1);
+  expect(await isImmediate(cache.getOrSet('key', () => 2))).toBe(true);
+  expect(await isImmediate(cache.delete('key'))).toBe(true);
+});
+
+it('a claim that is resent to a new master does not join a loader from before an eviction', async () => {
+  const next = await startSentinelDeployment({ sentinels: 0 });
+  const { host, port } = server.deployment.nodes[0];
+  const target = { host, port };
+  const relay = await startRelay(target);
+  const loader = heldLoader();
+  try {
+    const { cache } = await startCache({ url: `redis://127.0.0.1:${relay.port}` });
+    const first = cache.getOrSet('key', loader.load, { maxLoadTime: '5s' });
+    await loader.started;
+    // The next master has the lease, and misses its eviction.
+    const copy = next.connect(next.nodes[0]);
+    for (const key of await server.raw.keys('*')) await copy.set(key, (await server.raw.get(key))!);
+    await cache.delete('key');
+
+    await server.raw.call('CLIENT', 'PAUSE', '10000', 'WRITE');
+    const second = cache.getOrSet('key', () => 'new');
+    await waitFor(async () => (await server.raw.info('clients')).includes('blocked_clients:1'));
+    target.port = next.nodes[0].port;
+    relay.hangUp();
+    await waitFor(async () => !(await copy.exists(`${PREFIX}lease::key`)));
+    await backInUse(cache);
+    loader.finish('old');
+    expect([await first, await second]).toEqual(['old', 'new']);
+  } finally {
+    await server.raw.call('CLIENT', 'UNPAUSE');
+    await closeApps();
+    await Promise.all([relay.close(), next.stop()]);
   }
 });
 

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { ClientContext } from '../../client/context.js';
 import { ENTRY, EVERYTHING } from '../keys.js';
+import type { Entry } from '../policy.js';
 import type { Reading } from '../store/reader.js';
 import { stampNames, type Stored } from '../store/record.js';
 import type { Warnings } from '../warnings.js';
@@ -15,6 +16,8 @@ interface Copy {
   payload: string;
   stamps: string[];
   freshUntil: number;
+  /** The policy that read it, whose tags it is known to have. */
+  reader: number;
 }
 
 /** Copies of fresh entries, kept only while Redis would tell of a change to them. */
@@ -34,9 +37,11 @@ export class MemoryTier {
     this.tracker = new Tracker(context, prefix, warnings, this);
   }
 
-  get(key: string): string | undefined {
+  get(entry: Entry): string | undefined {
+    const { key, policy } = entry;
     const copy = this.copies.get(key);
     if (!copy) return undefined;
+    if (copy.reader !== policy.id && !hasTagsOf(entry, copy)) return undefined;
     const now = performance.now();
     if (now < copy.freshUntil) return this.tracker.isCurrent(now) ? copy.payload : undefined;
     this.copies.delete(key);
@@ -44,14 +49,15 @@ export class MemoryTier {
   }
 
   /** Keeps what a read that has just begun will bring, unless it is out of date by then. */
-  async fill(key: string, read: Promise<Reading>): Promise<Reading> {
+  async fill(entry: Entry, read: Promise<Reading>): Promise<Reading> {
+    const { key } = entry;
     const askedAt = performance.now();
     if (this.awaited.has(key) || !this.tracker.isCurrent(askedAt)) return read;
     this.awaited.set(key, read);
     const reading = await read;
     if (this.awaited.get(key) === read) {
       this.awaited.delete(key);
-      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(key, reading, askedAt);
+      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(entry, reading, askedAt);
     }
     return reading;
   }
@@ -78,13 +84,14 @@ export class MemoryTier {
     this.tracker.stop();
   }
 
-  private keep(key: string, stored: Stored, askedAt: number): void {
+  private keep({ key, policy }: Entry, stored: Stored, askedAt: number): void {
     const { payload, freshFor } = stored;
     const stamps = stampNames(stored).filter((stamp) => stamp !== EVERYTHING);
     const characters = key.length + stored.stamps.length + payload.length;
     const size = 2 * characters + ENTRY_OVERHEAD + stamps.length * STAMP_OVERHEAD;
     this.copies.delete(key);
-    this.copies.set(key, { payload, stamps, freshUntil: askedAt + freshFor }, { size });
+    const copy = { payload, stamps, freshUntil: askedAt + freshFor, reader: policy.id };
+    this.copies.set(key, copy, { size });
   }
 
   private index({ stamps }: Copy, key: string): void {
@@ -102,4 +109,8 @@ export class MemoryTier {
       if (keys?.delete(key) && keys.size === 0) this.keysByStamp.delete(stamp);
     }
   }
+}
+
+function hasTagsOf(entry: Entry, { stamps }: Copy): boolean {
+  return entry.tags().every((tag) => stamps.includes(tag));
 }

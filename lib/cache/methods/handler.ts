@@ -48,7 +48,8 @@ export class Handler {
     if (condition && !condition.apply(self, args)) return this.method.apply(self, args);
     if (this.kind === 'CacheEvict') return this.runAndEvict(self, args);
     const call = new MethodCall(this, self, args);
-    return this.kind === 'Cached' ? this.cache.reads.getOrLoad(call) : this.cache.put(call);
+    if (this.kind === 'Cached') return this.cache.reads.getOrLoad(call);
+    return this.cache.put(call, this.twinsOf(call.key, self, args));
   }
 
   keyOf(self: unknown, args: unknown[]): string {
@@ -64,6 +65,10 @@ export class Handler {
     return tagStamps(given, this.policy.owner, limit);
   }
 
+  private twinsOf(key: string, self: unknown, args: unknown[]): string[] {
+    return twinsOf(key, this.settings.key?.apply(self, args));
+  }
+
   private async runAndEvict(self: unknown, args: unknown[]): Promise<unknown> {
     const { name, allEntries } = this.settings;
     // Before the method, so that a bad key stops it and changed arguments do not matter.
@@ -72,7 +77,7 @@ export class Handler {
       targets.push(nameStamp(name));
     } else if (name) {
       const key = this.keyOf(self, args);
-      targets.push(key, ...twinsOf(key));
+      targets.push(key, ...this.twinsOf(key, self, args));
     }
     try {
       return await this.method.apply(self, args);

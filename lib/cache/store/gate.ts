@@ -33,6 +33,7 @@ export class Gate {
 
   private readonly deadlines = new Deadlines();
   private connection?: Connection;
+  private replays = 0;
   private isRecovering = false;
   private isStopped = false;
 
@@ -63,7 +64,9 @@ export class Gate {
     this.connection = connection;
     if (!old || isSameServer(old, connection)) return;
     this.evictions.replay(old.heardAt);
-    if (this.evictions.isOutstanding) this.shut();
+    if (!this.evictions.isOutstanding) return;
+    this.replays++;
+    this.shut();
   }
 
   /** Always to the master: a replica learns late of other processes' evictions. */
@@ -85,6 +88,7 @@ export class Gate {
 
   /** The reply, or `NO_ANSWER`. The request itself cannot be called back, and may run late. */
   within(timeout: number, reply: Promise<unknown>): Promise<unknown> {
+    const { replays } = this;
     return new Promise((resolve) => {
       const deadline = this.deadlines.add(timeout, () => {
         this.shut(timeout, `Redis did not answer within ${timeout} ms`);
@@ -93,7 +97,8 @@ export class Gate {
       reply.then(
         (value) => {
           this.deadlines.meet(deadline);
-          resolve(value);
+          // A request that was resent to a new master is ahead of the replayed evictions.
+          resolve(replays === this.replays ? value : NO_ANSWER);
         },
         (error: Error) => {
           if (this.deadlines.meet(deadline)) this.noteFailure(error);
@@ -105,7 +110,8 @@ export class Gate {
 
   owe(targets: readonly string[]): void {
     this.evictions.owe(targets);
-    this.shut();
+    if (this.isStopped) this.warnOfLoss();
+    else this.shut();
   }
 
   /** Hands the client all that is owed, which then has its `shutdownTimeout` to deliver it. */
@@ -114,13 +120,15 @@ export class Gate {
   }
 
   stop(): void {
-    if (this.evictions.isOutstanding) {
-      const { name } = this.core.context.settings;
-      const message = `Redis did not get some evictions of '${name}'; those entries last until their ttl.`;
-      this.warnings.once(`lost ${name}`, message);
-    }
+    if (this.evictions.isOutstanding) this.warnOfLoss();
     this.isStopped = true;
     this.deadlines.expireAll();
+  }
+
+  private warnOfLoss(): void {
+    const { name } = this.core.context.settings;
+    const message = `Redis did not get some evictions of '${name}'; those entries last until their ttl.`;
+    this.warnings.once(`lost ${name}`, message);
   }
 
   private noteFailure(error: Error): void {

@@ -12,6 +12,8 @@ const MIN_LEASE_MS = 1_000;
 const FIRST_POLL_MS = 5;
 const MAX_POLL_MS = 100;
 
+type Kind = 'lease' | 'write';
+
 /**
  * The right to store one entry, which any eviction of that entry takes away. Loaders wait for the
  * holder of a `lease`. A `write` is taken from its holder, and holds up nobody.
@@ -25,7 +27,7 @@ export class Lease {
   constructor(
     private readonly gate: Gate,
     private readonly entry: Entry,
-    private readonly kind: 'lease' | 'write',
+    private readonly kind: Kind,
   ) {
     this.key = this.keyOf(kind);
     this.ms = Math.min(Math.max(entry.policy.lifetime, MIN_LEASE_MS), MAX_LEASE_MS);
@@ -75,13 +77,13 @@ export class Lease {
     this.gate.send(this.end(undefined)).catch(ignore);
   }
 
-  /** Stops renewing. A writer's request is an eviction too, whether or not it gets to store. */
-  end(payload: string | undefined, evicts = false): Request {
+  /** Stops renewing. A writer `revokes` leases and evicts the entry, whether or not it gets to store. */
+  end(payload: string | undefined, revokes?: Kind[]): Request {
     clearInterval(this.renewal);
     const { key, policy } = this.entry;
     return {
       script: SETTLE,
-      keys: [this.key, key, ...(evicts ? [key, this.keyOf('lease'), this.keyOf('write')] : [])],
+      keys: [this.key, key, ...(revokes ? [key, ...revokes.map((kind) => this.keyOf(kind))] : [])],
       args: [this.token, ...(payload === undefined ? [] : [policy.ttl, policy.lifetime, payload])],
     };
   }
@@ -99,7 +101,7 @@ export class Lease {
     this.renewal = setInterval(() => void renew(), ms / 4).unref();
   }
 
-  private keyOf(kind: 'lease' | 'write'): string {
+  private keyOf(kind: Kind): string {
     return `${kind}:${this.entry.key.slice(ENTRY.length)}`;
   }
 }

@@ -1,6 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import type { Entry, Policy } from '../policy.js';
 import { type Gate, NO_ANSWER } from './gate.js';
 import { noteStamps, parseRecord, stampNames, type Stored, type Values } from './record.js';
+import { ADOPT } from './scripts.js';
 
 /** Bounds one reply, and the time for which it keeps Redis. */
 const MAX_BATCH_KEYS = 256;
@@ -65,17 +67,39 @@ export class Reader {
       let expected = shared.get(policy)!;
       if (tags.length > 0) expected += ` ${noteStamps(tags, values, place + 1)}`;
       if (!stored || stored.stamps === expected) tell(stored);
-      else tell(this.verify(stored, [...policy.stamps, ...tags], timeout));
+      else tell(this.verify(keys[place]!, stored, [...policy.stamps, ...tags], timeout));
     }
   }
 
   /** It may have other tags than the caller named. A stamp never gets a value back, so later will do. */
-  private async verify(stored: Stored, asked: string[], timeout: number): Promise<Reading> {
+  private async verify(
+    key: string,
+    stored: Stored,
+    asked: string[],
+    timeout: number,
+  ): Promise<Reading> {
     const names = stampNames(stored);
     if (names.join(' ') === asked.join(' ')) return undefined;
+    const noted = new Set(names);
+    if (!asked.every((name) => noted.has(name))) return this.adopt(key, stored, asked, timeout);
     const answer = await this.ask(names, timeout);
     if (!answer) return NO_ANSWER;
     return stored.stamps === noteStamps(names, answer.values, 0) ? stored : undefined;
+  }
+
+  /** Gives the entry the caller's tags, so that their evictions reach it whoever stored it. */
+  private async adopt(
+    key: string,
+    stored: Stored,
+    asked: string[],
+    timeout: number,
+  ): Promise<Reading> {
+    const { gate } = this;
+    if (!gate.takesWrites) return NO_ANSWER;
+    const args = [randomUUID(), '', stored.head, ...asked];
+    const stamps = await gate.within(timeout, gate.send({ script: ADOPT, keys: [key], args }));
+    if (stamps === NO_ANSWER || !gate.isOpen) return NO_ANSWER;
+    return typeof stamps === 'string' ? { ...stored, stamps } : undefined;
   }
 
   private async ask(
@@ -84,7 +108,7 @@ export class Reader {
   ): Promise<{ values: Values; now: number } | undefined> {
     const { gate } = this;
     const reply = gate.isOpen ? await gate.within(timeout, gate.fetch(keys)) : NO_ANSWER;
-    // Asked again: a read that was resent to a new master is ahead of the replayed evictions.
+    // Asked again, as an eviction may have become owed meanwhile.
     if (reply === NO_ANSWER || !gate.isOpen) return undefined;
     const [values, [seconds, micros]] = reply as [Values, [string, string]];
     return { values, now: Number(seconds) * 1000 + Number(micros) / 1000 };

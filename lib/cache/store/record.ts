@@ -2,7 +2,7 @@ import { EVERYTHING } from '../keys.js';
 
 const FIRST_STAMP = `${EVERYTHING}=`;
 
-/** An entry as Redis holds it. scripts.ts describes the layout. */
+/** An entry as Redis holds it. prelude.ts describes the layout. */
 export interface Stored {
   /** Tells it from the entries that follow it. */
   head: string;
@@ -21,7 +21,7 @@ export function parseRecord(record: string | null | undefined, now: number): Sto
   const second = record.indexOf('\n', first + 1);
   const stamps = record.slice(first + 1, second);
   if (second < 0 || !stamps.startsWith(FIRST_STAMP)) return undefined;
-  const head = record.slice(0, first);
+  const head = record.slice(0, record.indexOf(' '));
   return { head, stamps, payload: record.slice(second + 1), freshFor: Number(head) - now };
 }
 

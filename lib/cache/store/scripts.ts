@@ -1,38 +1,8 @@
 import { LuaScript } from '../../client/calls/lua-script.js';
+import { PRELUDE, STAMPING } from './prelude.js';
 
-/*
- * A stamp is a key with a random value, one for each tag, one for each name and one for the whole
- * cache. Entries and leases note the stamps that they began under, and count only while all of
- * those are unchanged. So deleting one key evicts any number of entries and revokes their leases,
- * and a stamp that Redis drops for lack of memory can only cause a miss.
- *
- * An entry is `<fresh until>\n<stamps>\n<payload>`, and a lease is `<token>\n<stamps>\n`.
- * `<stamps>` is a list of `<name>=<value>`, with spaces between.
- * ARGV[1] is what all of the cache's keys begin with.
- */
-const PRELUDE = String.raw`
-local prefix = ARGV[1]
-
--- Unlike GET, MGET takes a key of another type for an absent one.
-local function get(key) return redis.call('MGET', key)[1] end
-
--- The head and the stamps of a record that counts.
-local function open(key)
-  local head, stamps = string.match(get(key) or '', '^([^\n]*)\n(stamp:all=[^\n]*)\n')
-  if not head then return nil end
-  for name, value in string.gmatch(stamps, '([^ =]+)=([^ ]*)') do
-    if get(prefix .. name) ~= value then return nil end
-  end
-  return head, stamps
-end
-
-local function prolong(stamps, ms)
-  for name in string.gmatch(stamps, '([^ =]+)=') do
-    local key = prefix .. name
-    if redis.call('PTTL', key) < tonumber(ms) then redis.call('PEXPIRE', key, ms) end
-  end
-end
-`;
+/** Room for some 340 tags. Past it the list starts anew, which can only cause a miss. */
+const MAX_EVICTED_BYTES = 2_048;
 
 const script = (name: string, effect: 'read' | 'repeatable', body: string): LuaScript =>
   new LuaScript(`cache ${name}`, effect, PRELUDE + body);
@@ -44,28 +14,31 @@ const script = (name: string, effect: 'read' | 'repeatable', body: string): LuaS
 export const CLAIM = script(
   'claim',
   'repeatable',
-  String.raw`
-local token, ms = ARGV[2], ARGV[3]
+  `${STAMPING}
+local ms = ARGV[3]
 if KEYS[2] then
-  local head = open(KEYS[2])
+  local head = adopt(KEYS[2])
   if head and head ~= ARGV[4] then return nil end
-  local holder = open(KEYS[1])
+  local holder = adopt(KEYS[1])
   if holder and holder ~= token then return holder end
 end
 
--- With the time in it, a claim that is sent again cannot bring back a deleted stamp.
-local new = string.sub(redis.sha1hex(token .. table.concat(redis.call('TIME'))), 1, 12)
-local noted = {}
-for i = 5, #ARGV do
-  local name = ARGV[i]
-  local value = string.match(get(prefix .. name) or '', '^%x+$')
-  if not value then redis.call('SET', prefix .. name, new, 'PX', ms) end
-  noted[#noted + 1] = name .. '=' .. (value or new)
-end
-local stamps = table.concat(noted, ' ')
-redis.call('SET', KEYS[1], token .. '\n' .. stamps .. '\n', 'PX', ms)
+local stamps, list = note(wanted, ms), ensure(evicted, ms)
+redis.call('SET', KEYS[1], record(token, string.sub(list, 1, 12) .. '+' .. #list, stamps), 'PX', ms)
 prolong(stamps, ms)
 return token`,
+);
+
+/**
+ * KEYS: entry. ARGV: as for a claim, with no lease time. Replies with the entry's stamps, the
+ * reader's now among them, or nil if it is not the one that was seen or may have been evicted.
+ */
+export const ADOPT = script(
+  'adopt',
+  'repeatable',
+  `${STAMPING}
+local head, stamps = adopt(KEYS[1])
+return head == ARGV[4] and stamps`,
 );
 
 /** KEYS: lease. Replies with its holder's token. */
@@ -90,15 +63,15 @@ return 1`,
 export const SETTLE = script(
   'settle',
   'repeatable',
-  String.raw`
-local holder, stamps = open(KEYS[1])
+  `
+local holder, stamps, mark = open(KEYS[1])
 if KEYS[3] then redis.call('UNLINK', unpack(KEYS, 3)) end
 if holder ~= ARGV[2] then return 0 end
 redis.call('UNLINK', KEYS[1])
 if not ARGV[5] then return 0 end
 local time = redis.call('TIME')
 local head = string.format('%.0f', time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[3])
-redis.call('SET', KEYS[2], head .. '\n' .. stamps .. '\n' .. ARGV[5], 'PX', ARGV[4])
+redis.call('SET', KEYS[2], record(head, mark, stamps) .. ARGV[5], 'PX', ARGV[4])
 prolong(stamps, ARGV[4])
 return 1`,
 );
@@ -107,11 +80,11 @@ return 1`,
  * ARGV: entries and stamps. Memory tiers do not track stamps, which every store prolongs, so a
  * signal key is touched for them. Deleting comes first, which lets a full Redis run the rest.
  */
-export const EVICT = new LuaScript(
-  'cache evict',
+export const EVICT = script(
+  'evict',
   'repeatable',
   `
-local prefix = ARGV[1]
+local tags = ''
 for i = 2, #ARGV do
   local id = string.match(ARGV[i], '^entry:(.*)')
   if id then
@@ -121,7 +94,14 @@ for i = 2, #ARGV do
     redis.call('UNLINK', prefix .. ARGV[i])
     redis.call('SET', signal, '')
     redis.call('UNLINK', signal)
+    if string.find(ARGV[i], '^stamp:tag:') then tags = tags .. hash(ARGV[i]) end
   end
+end
+local list = tags ~= '' and get(evicted)
+if list and #list + #tags < ${MAX_EVICTED_BYTES} then
+  redis.call('SET', evicted, list .. tags, 'XX', 'KEEPTTL')
+elseif list then
+  redis.call('UNLINK', evicted)
 end
 return 1`,
 );
