@@ -5,6 +5,7 @@ import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { TopologyRegistry } from '../topology/topology-registry.js';
 import type { ClientCore } from './client-core.js';
 import { zeroCounters } from './context.js';
+import { FlushScheduler } from './lanes/flush-scheduler.js';
 import { coreOf, RedisSentinelClient } from './redis-sentinel.client.js';
 
 /** The clients of one app. Making it opens nothing. */
@@ -91,6 +92,7 @@ export class ClientRegistry {
       topology,
       reporter: this.reporter,
       counters: zeroCounters(),
+      scheduler: new FlushScheduler(),
     });
   }
 }

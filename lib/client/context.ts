@@ -1,6 +1,7 @@
 import type { Reporter } from '../events.js';
 import type { ClientSettings } from '../options/settings.js';
 import type { Topology } from '../topology/topology.js';
+import type { FlushScheduler } from './lanes/flush-scheduler.js';
 
 /** Totals since the app started. */
 export interface Counters {
@@ -29,6 +30,7 @@ export interface ClientContext {
   readonly topology: Topology;
   readonly reporter: Reporter;
   readonly counters: Counters;
+  readonly scheduler: FlushScheduler;
 }
 
 export function zeroCounters(): Counters {

@@ -1,3 +1,4 @@
+import { ReplyError } from 'ioredis';
 import type { Access } from '../options/settings.js';
 import {
   ConnectFailure,
@@ -68,7 +69,7 @@ export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Co
 async function shakeHands(
   connection: Connection,
   options: DialOptions,
-  onGreeted: () => void,
+  onSelectRefused: () => void,
 ): Promise<void> {
   const { username, password } = options.access;
   const login = username || password ? ['AUTH', username ?? 'default', password ?? ''] : [];
@@ -85,7 +86,7 @@ async function shakeHands(
   ]);
   const greeting = parsePairs(hello);
   checkRole(greeting, options);
-  onGreeted();
+  if (selected instanceof ReplyError) onSelectRefused();
   if (selected !== 'OK') throw selected;
 
   const { id = '', version = '' } = greeting;

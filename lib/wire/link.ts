@@ -104,6 +104,7 @@ export class Link {
   private connectLater(endpoint: Endpoint): void {
     const delay = this.failures === 0 ? 0 : backoffDelay(REDIAL, this.failures);
     this.failures++;
+    this.step = 'tcp';
     this.redial = setTimeout(() => this.connect(endpoint), delay);
   }
 }

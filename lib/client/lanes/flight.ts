@@ -36,6 +36,10 @@ export class Flight {
     return !this.setback && !this.connection.isCongested;
   }
 
+  get isAwaitingReplies(): boolean {
+    return !this.sent.isEmpty();
+  }
+
   get unanswered(): Call[] {
     return this.sent.toArray();
   }

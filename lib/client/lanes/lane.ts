@@ -7,6 +7,7 @@ import { Backlog } from './backlog.js';
 import { Deadlines } from './deadlines.js';
 import { Fence } from './fence.js';
 import { Flight } from './flight.js';
+import type { Flushable } from './flush-scheduler.js';
 import { NodeLink, type NodeLinkOptions } from './node-link.js';
 import { type Attempt, planResend } from './plan-resend.js';
 
@@ -28,7 +29,7 @@ const GIVE_UP_REASONS = {
 };
 
 /** Gets calls to one node in order, across the connections that it takes, or says why it could not. */
-export class Lane {
+export class Lane implements Flushable {
   readonly link: NodeLink;
   closeReason?: string;
 
@@ -38,7 +39,6 @@ export class Lane {
   private flight?: Flight;
   private pause?: { refusal: Refusal; timer: NodeJS.Timeout };
   private lastRefusal?: Error;
-  private isFlushScheduled = false;
 
   constructor(
     private readonly context: ClientContext,
@@ -73,6 +73,10 @@ export class Lane {
 
   get queueDepth(): number {
     return this.backlog.size;
+  }
+
+  get isAwaitingReplies(): boolean {
+    return this.flight?.isAwaitingReplies === true;
   }
 
   get unanswered(): Call[] {
@@ -117,15 +121,7 @@ export class Lane {
     for (const call of this.backlog.take(() => true)) call.giveUp(reason);
   }
 
-  private flushSoon(): void {
-    if (this.isFlushScheduled) return;
-    this.isFlushScheduled = true;
-    // Not nextTick: this way the callers woken by all the sockets of one turn share a write.
-    setImmediate(this.flush);
-  }
-
-  private readonly flush = (): void => {
-    this.isFlushScheduled = false;
+  flush(): void {
     if (this.closeReason) return;
     const { flight, backlog, pause } = this;
     if (!flight) return this.link.start();
@@ -137,7 +133,11 @@ export class Lane {
       }
     }
     flight.flush();
-  };
+  }
+
+  private flushSoon(): void {
+    this.context.scheduler.request(this);
+  }
 
   private takeOff(connection: Connection): void {
     this.fence.raise(connection);
