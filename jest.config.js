@@ -26,5 +26,7 @@ export default {
   },
   // Fault tests spend most of their time waiting for Sentinel, so two fit on two cores.
   maxWorkers: 2,
+  // A worker keeps every test file's modules, and needs more than the default 500 ms to free them.
+  workerGracefulExitTimeout: 5_000,
   testTimeout: 60_000,
 };

@@ -22,7 +22,10 @@ afterAll(async () => {
 });
 
 function connect(port: number) {
-  const connection = new Redis(port, '127.0.0.1', { retryStrategy: () => null });
+  const connection = new Redis(port, '127.0.0.1', {
+    retryStrategy: () => null,
+    disconnectTimeout: 0,
+  });
   connections.push(connection.on('error', () => {}));
   return connection;
 }
