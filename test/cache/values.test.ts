@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { chosenKey, entryPrefix, keyOf, tagStamps, twinsOf } from '../../lib/cache/keys.js';
 import { EvictionLog, MAX_KEPT_EVICTIONS } from '../../lib/cache/store/eviction-log.js';
 import { Codec, UNREADABLE } from '../../lib/cache/values/codec.js';
+import { parsePayload } from '../../lib/cache/values/tree.js';
 
 fc.configureGlobal({ seed: 5, numRuns: 500 });
 
@@ -61,6 +62,23 @@ describe('the codec', () => {
       fc.property(anyValue, (value) =>
         isDeepStrictEqual(codec.decode(overTheWire(codec.encode(value))), value),
       ),
+    );
+  });
+
+  it('gives copies of a parsed payload that share nothing with it', () => {
+    const wreck = (node: any) => {
+      if (typeof node !== 'object' || node === null || ArrayBuffer.isView(node)) return;
+      for (const key of Object.keys(node)) {
+        wreck(node[key]);
+        delete node[key];
+      }
+    };
+    fc.assert(
+      fc.property(anyValue, (value) => {
+        const parsed = parsePayload(codec.encode(value));
+        wreck(codec.decode(parsed));
+        return isDeepStrictEqual(codec.decode(parsed), value);
+      }),
     );
   });
 

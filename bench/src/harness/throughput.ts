@@ -4,8 +4,9 @@ export interface Contender {
   call: (serial: number) => Promise<unknown>;
 }
 
-const ROUNDS = 5;
-const ROUND_MS = 1_000;
+// Many short rounds, since a shared machine's speed drifts from one second to the next.
+const ROUNDS = 15;
+const ROUND_MS = 350;
 const WARM_UP_MS = 400;
 const MAX_CALLS = 20_000_000;
 

@@ -4,16 +4,17 @@ import { ENTRY, EVERYTHING } from '../keys.js';
 import type { Entry } from '../policy.js';
 import type { Reading } from '../store/reader.js';
 import { stampNames, type Stored } from '../store/record.js';
+import { type Parsed, parsePayload, weighTree } from '../values/tree.js';
 import type { Warnings } from '../warnings.js';
 import { Tracker } from './tracker.js';
 
 const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
-/** What V8 spends beside the text, on an entry and on its place in the index of a stamp. */
+/** What V8 spends beside the value, on an entry and on its place in the index of a stamp. */
 const ENTRY_OVERHEAD = 300;
 const STAMP_OVERHEAD = 250;
 
 interface Copy {
-  payload: string;
+  payload: Parsed;
   stamps: string[];
   freshUntil: number;
   /** The policy that read it, whose tags it is known to have. */
@@ -37,7 +38,7 @@ export class MemoryTier {
     this.tracker = new Tracker(context, prefix, warnings, this);
   }
 
-  get(entry: Entry): string | undefined {
+  get(entry: Entry): Parsed | undefined {
     const { key, policy } = entry;
     const copy = this.copies.get(key);
     if (!copy) return undefined;
@@ -85,21 +86,24 @@ export class MemoryTier {
   }
 
   private keep({ key, policy }: Entry, stored: Stored, askedAt: number): void {
-    const { payload, freshFor } = stored;
-    const stamps = stampNames(stored).filter((stamp) => stamp !== EVERYTHING);
-    const characters = key.length + stored.stamps.length + payload.length;
-    const size = 2 * characters + ENTRY_OVERHEAD + stamps.length * STAMP_OVERHEAD;
     this.copies.delete(key);
-    const copy = { payload, stamps, freshUntil: askedAt + freshFor, reader: policy.id };
-    this.copies.set(key, copy, { size });
+    // Copies of the names: a slice would keep the entry's whole text alive.
+    const stamps = structuredClone(stampNames(stored).filter((stamp) => stamp !== EVERYTHING));
+    const names = 2 * (key.length + stored.stamps.length) + stamps.length * STAMP_OVERHEAD;
+    try {
+      const payload = parsePayload(stored.payload);
+      const copy = { payload, stamps, freshUntil: askedAt + stored.freshFor, reader: policy.id };
+      this.copies.set(key, copy, { size: ENTRY_OVERHEAD + names + weighTree(payload.tree) });
+    } catch {
+      // An unreadable entry is a miss, here as in Redis.
+    }
   }
 
   private index({ stamps }: Copy, key: string): void {
     for (const stamp of stamps) {
       const keys = this.keysByStamp.get(stamp);
       if (keys) keys.add(key);
-      // A copy of the name: a slice would keep its first entry's whole text alive.
-      else this.keysByStamp.set(Buffer.from(stamp).toString(), new Set([key]));
+      else this.keysByStamp.set(stamp, new Set([key]));
     }
   }
 

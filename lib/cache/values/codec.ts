@@ -2,6 +2,7 @@ import { invalidOption } from '../../errors.js';
 import type { CacheSerializer, Class } from '../../options/cache.options.js';
 import { classNameOf } from './shapes.js';
 import { revive } from './revive.js';
+import { copyTree, type Parsed, parsePayload } from './tree.js';
 import { MAX_VALUE_BYTES, tooLarge, ValueWriter } from './value-writer.js';
 
 /** The first letter of a payload. */
@@ -9,7 +10,7 @@ const FORMAT = { plain: 'j', tagged: 't', serialized: 's' } as const;
 
 export const UNREADABLE = Symbol('unreadable');
 
-/** Values as text. Callers only ever share the text, so none can change what another receives. */
+/** Values as text. Each caller gets a copy of its own, so none can change what another receives. */
 export class Codec {
   private readonly prototypes = new Map<string, object>();
 
@@ -41,16 +42,18 @@ export class Codec {
   }
 
   /** A new copy of the value, or `UNREADABLE`. */
-  decode(payload: string): unknown {
+  decode(payload: string | Parsed): unknown {
     const { serializer, prototypes } = this;
     try {
-      const tree: unknown = JSON.parse(payload.slice(1));
+      const isShared = typeof payload !== 'string';
+      const { format, tree: parsed } = isShared ? payload : parsePayload(payload);
+      const tree = isShared ? copyTree(parsed) : parsed;
       if (serializer) {
-        if (payload[0] !== FORMAT.serialized) return UNREADABLE;
+        if (format !== FORMAT.serialized) return UNREADABLE;
         return serializer.deserialize(revive(tree, prototypes) as string | Buffer);
       }
-      if (payload[0] === FORMAT.plain) return tree;
-      return payload[0] === FORMAT.tagged ? revive(tree, prototypes) : UNREADABLE;
+      if (format === FORMAT.plain) return tree;
+      return format === FORMAT.tagged ? revive(tree, prototypes) : UNREADABLE;
     } catch {
       return UNREADABLE;
     }
