@@ -89,6 +89,7 @@ it('switches database with db(), which keeps its clients', async () => {
   expect(service.db(0)).toBe(client);
   expect([await service.db(5).get('k'), await server.raw.get('app:k')]).toEqual(['5', '0']);
   expect(() => service.db(-1)).toThrow(/whole number/);
+  expect(await failureOf(service.db(99).get('k'))).toMatchObject({ code: 'INVALID_OPTIONS' });
 });
 
 it('stays open for the others when one user quits or disconnects it', async () => {

@@ -37,7 +37,6 @@ export async function compare(
   for (let round = 0; round < ROUNDS; round++) {
     const first = round % contenders.length;
     for (const contender of [...contenders.slice(first), ...contenders.slice(0, first)]) {
-      globalThis.gc?.();
       rates.get(contender)!.push(await measure(contender, inFlight, ROUND_MS));
     }
   }

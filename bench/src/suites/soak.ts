@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Redis } from 'ioredis';
 import { RedisSentinelService } from 'nestjs-redis-sentinel';
 import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { printTable, printTarget } from '../harness/report.js';
@@ -16,15 +17,9 @@ const FAULTS: ((redis: SentinelDeployment) => Promise<() => Promise<unknown>>)[]
   (redis) => redis.freezeMaster().then((node) => () => redis.resume(node)),
 ];
 
-async function countConnections(redis: SentinelDeployment): Promise<number> {
-  let count = 0;
-  for (const node of [...redis.nodes, ...redis.sentinels]) {
-    const connection = redis.connect(node);
-    const lines = String(await connection.client('LIST')).split('\n');
-    count += lines.filter((line) => line.includes('name=nestjs-redis-sentinel:')).length;
-    connection.disconnect();
-  }
-  return count;
+async function countConnections(nodes: Redis[]): Promise<number> {
+  const lists = await Promise.all(nodes.map((node) => node.client('LIST')));
+  return lists.join().split('name=nestjs-redis-sentinel:').length - 1;
 }
 
 await withDeployment({}, async (redis) => {
@@ -35,6 +30,7 @@ await withDeployment({}, async (redis) => {
     exactlyOnce: true,
     commandTimeout: '30s',
   });
+  const nodes = [...redis.nodes, ...redis.sentinels].map((node) => redis.connect(node));
   const service = app.get(RedisSentinelService);
   const client = service.client();
   const own = service.createConnection(undefined, { connectionName: 'nestjs-redis-sentinel:own' });
@@ -66,7 +62,7 @@ await withDeployment({}, async (redis) => {
     if (done < WARM_UP || (done - WARM_UP) % 5 !== 0) continue;
     // Time for the client to find the replicas again.
     await sleep(2_000);
-    rows.push([done - WARM_UP, memoryInUse() / 1024, await countConnections(redis)]);
+    rows.push([done - WARM_UP, memoryInUse() / 1024, await countConnections(nodes)]);
   }
   isOver = true;
   await Promise.all(writers);

@@ -1,4 +1,5 @@
 import { backoffDelay } from '../../options/backoff.js';
+import type { ConnectFailure } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Call } from '../calls/call.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
@@ -53,7 +54,7 @@ export class Lane implements Flushable {
     this.link = new NodeLink(context, options, {
       up: (connection) => this.takeOff(connection),
       down: (reason) => this.crash(reason),
-      unreachable: () => this.noteUnreachable(),
+      unreachable: (failure) => this.noteUnreachable(failure),
       changed: () => this.resume(),
     });
   }
@@ -186,8 +187,13 @@ export class Lane implements Flushable {
     this.options.onChange?.();
   }
 
-  private noteUnreachable(): void {
+  private noteUnreachable(failure?: ConnectFailure): void {
     this.deadlines.isUnreachable = true;
+    // No failover brings a database that does not exist, as one from `db(99)`.
+    if (failure?.step === 'database' && failure.isFinal) {
+      const { error } = this.link.explainAbsence()!;
+      for (const call of this.withdraw(({ mayHaveRun }) => !mayHaveRun)) call.abort(error);
+    }
     this.options.onChange?.();
   }
 

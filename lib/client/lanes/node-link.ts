@@ -1,6 +1,6 @@
 import { RedisSentinelError } from '../../errors.js';
 import type { Topology } from '../../topology/topology.js';
-import { describeEndpoint } from '../../wire/connect-failure.js';
+import { type ConnectFailure, describeEndpoint } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import { Link, type LinkListener } from '../../wire/link.js';
 import type { Cancel } from '../../wire/timers.js';
@@ -17,7 +17,7 @@ export interface NodeLinkOptions {
 
 export interface NodeListener extends Pick<LinkListener, 'up' | 'down'> {
   /** No connection can be had for now. */
-  unreachable?(): void;
+  unreachable?(failure?: ConnectFailure): void;
   /** The master or the hold on writes has changed. */
   changed?(): void;
 }
@@ -59,7 +59,7 @@ export class NodeLink {
         },
         failed: (failure) => {
           if (!failure.isFinal) this.topology.doubt();
-          listener.unreachable?.();
+          listener.unreachable?.(failure);
         },
       },
     );
