@@ -86,6 +86,11 @@ export class ClientCore implements ConnectionOwner {
     return this.dispatcher.runScript(request, route);
   }
 
+  /** Sends what waits for the master without waiting for the end of the turn. */
+  sendNow(): void {
+    this.master.flush();
+  }
+
   /** The first call does this too, so a client works before its module is initialised. */
   start(): void {
     if (this.isClosed) return;

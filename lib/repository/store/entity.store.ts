@@ -73,6 +73,10 @@ export class EntityStore {
     return this.core.runScript({ script, keys, args: [this.stem, this.records, ...args], binary });
   }
 
+  sendNow(): void {
+    this.core.sendNow();
+  }
+
   /** Runs a step that needs no order among the writes, and that queries need not wait for. */
   runUpkeep(script: LuaScript, args: readonly Argument[] = []): Promise<unknown> {
     return this.run(script, args, { keys: [`${this.stem}entries`] });

@@ -6,6 +6,8 @@ import type { EntityStore } from './entity.store.js';
 /** Keep one script to a few milliseconds of Redis's time. */
 const MAX_BATCH_CHANGES = 100;
 const MAX_BATCH_BYTES = 1_000_000;
+/** So many saves leave at once, so that Redis works on them while the next ones are prepared. */
+const EARLY_SEND_CHANGES = 32;
 
 export type Verdict = [word: Bytes, detail?: unknown, rival?: Bytes];
 /** What the write script says of one change. */
@@ -47,7 +49,9 @@ export class WriteQueue {
       // A microtask, so that a save which nobody awaits is still sent before the app shuts down.
       if (this.waiters.push({ resolve, reject }) === 1) queueMicrotask(this.flush);
       this.open.add(change);
-      if (this.open.isFull) this.flush();
+      if (!this.open.isFull && this.waiters.length < EARLY_SEND_CHANGES) return;
+      this.flush();
+      this.store.sendNow();
     });
   }
 
