@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer } from 'node:net';
 import { inspect } from 'node:util';
 import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
 import { type SentinelDeployment, startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
@@ -140,4 +142,26 @@ it('starts in the background without Redis, and tells calls why they fail', asyn
 
   expect(error).toMatchObject({ code: 'UNAVAILABLE', cause: { code: 'SENTINEL_UNREACHABLE' } });
   expect(log.filter((line) => line.startsWith('warn'))).toHaveLength(2);
+});
+
+it('gets through a network on which every connection takes longer than its first attempt allows', async () => {
+  const slow = createServer((client) => {
+    const timer = setTimeout(() => {
+      const upstream = connect(plain.nodes[0].port, '127.0.0.1').on('error', () => {});
+      client.pipe(upstream).pipe(client);
+    }, 2_300);
+    client.on('error', () => {}).on('close', () => clearTimeout(timer));
+  });
+  await once(slow.listen(0, '127.0.0.1'), 'listening');
+
+  try {
+    const { client } = await startApp({
+      ...plain.options(),
+      ...single(slow.address() as AddressInfo),
+      startupTimeout: '20s',
+    });
+    expect(await client.ping()).toBe('PONG');
+  } finally {
+    slow.close();
+  }
 });
