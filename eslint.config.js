@@ -8,7 +8,7 @@ const PLAIN = {
   options: [],
   wire: ['options'],
   topology: ['wire', 'options'],
-  testing: ['options'],
+  testing: ['wire', 'options'],
 };
 PLAIN.client = ['topology', ...PLAIN.topology];
 PLAIN.cli = ['testing', ...PLAIN.client];

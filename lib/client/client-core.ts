@@ -60,11 +60,6 @@ export class ClientCore implements ConnectionOwner {
     return this.master.connection;
   }
 
-  /** Whether a write would be sent at once. */
-  get isFlowing(): boolean {
-    return this.master.isFlowing;
-  }
-
   /** Whether the last attempt to reach the master failed. */
   get isUnreachable(): boolean {
     return this.master.isUnreachable;

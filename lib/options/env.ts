@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { invalidOption } from '../errors.js';
 import { show } from './duration.js';
 import type { RedisSentinelOptions } from './options.types.js';
-import { check, flag, integer } from './value.schemas.js';
+import { check, defined, flag, integer } from './value.schemas.js';
 
 type Environment = Record<string, string | undefined>;
 
@@ -33,7 +33,7 @@ export function redisOptionsFromEnv(env: Environment = process.env): RedisSentin
     keyPrefix: text('REDIS_KEY_PREFIX'),
     tls: readTls(check(flag, text('REDIS_TLS'), 'REDIS_TLS'), text('REDIS_TLS_CA_FILE')),
   };
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+  return defined(options);
 }
 
 function readTls(isOn: boolean | undefined, caFile?: string): RedisSentinelOptions['tls'] {

@@ -4,7 +4,7 @@ import type { Address } from './address.js';
 import { type ClientLayer, DEFAULT_BACKOFF, optionsSchema } from './options.schema.js';
 import { type Access, type ClientSettings, DEFAULT_CLIENT } from './settings.js';
 import { parseUrl } from './url.js';
-import { check } from './value.schemas.js';
+import { check, defined } from './value.schemas.js';
 
 /** A layer of options with its `url` spelt out. */
 type Layer = Omit<ClientLayer, 'url'> & { server?: Address };
@@ -117,10 +117,4 @@ function toAccess(username = '', password = '', tls: Layer['tls']): Access {
     password: password.trim() ? password : undefined,
     tls: tls === true ? DEFAULT_TLS : tls || undefined,
   };
-}
-
-function defined<T extends object>(object: T): Partial<T> {
-  return Object.fromEntries(
-    Object.entries(object).filter(([, value]) => value !== undefined),
-  ) as Partial<T>;
 }

@@ -32,6 +32,13 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** Without its `undefined` properties, so that it can be spread over defaults. */
+export function defined<T extends object>(object: T): Partial<T> {
+  return Object.fromEntries(
+    Object.entries(object).filter(([, value]) => value !== undefined),
+  ) as Partial<T>;
+}
+
 export function readNumber(value: unknown): number {
   if (typeof value === 'string' && /^-?\d[\d_]*(\.\d+)?$/.test(value)) {
     return Number(value.replaceAll('_', ''));

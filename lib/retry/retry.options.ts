@@ -1,6 +1,14 @@
 import type { Backoff, BackoffSettings } from '../options/backoff.js';
 import type { Duration } from '../options/duration.js';
-import { backoff, check, flag, group, integer, timeout } from '../options/value.schemas.js';
+import {
+  backoff,
+  check,
+  defined,
+  flag,
+  group,
+  integer,
+  timeout,
+} from '../options/value.schemas.js';
 
 export interface RedisRetryOptions {
   /** How often the work may run, the first time included. @default 3 */
@@ -46,6 +54,5 @@ const schema = group(
 );
 
 export function checkRetryOptions(options: unknown, owner: string): RetrySettings {
-  const checked = Object.entries(check(schema, options ?? {}, owner));
-  return Object.fromEntries(checked.filter(([, value]) => value !== undefined));
+  return defined(check(schema, options ?? {}, owner));
 }

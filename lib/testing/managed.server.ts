@@ -1,11 +1,12 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Fields } from '../wire/resp.js';
 import { addressOf } from './deployment.layout.js';
 import type { DeploymentNode, DeploymentNodeStatus } from './deployment.types.js';
 import { PortInUseError } from './port.claims.js';
 import type { Watchdog } from './process.watchdog.js';
-import type { Fields, ServerConnections } from './server.connections.js';
+import type { ServerConnections } from './server.connections.js';
 import { ServerProcess } from './server.process.js';
 
 export const CONFIG_FILE = 'server.conf';

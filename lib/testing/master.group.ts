@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Fields } from '../wire/resp.js';
 import type { DeploymentPlan } from './deployment.options.js';
 import type { ManagedServer } from './managed.server.js';
 import { alignReplicas } from './replica.alignment.js';
 import { type SentinelView, disagreement, obstacleIn, viewOf } from './sentinel.view.js';
-import type { Fields } from './server.connections.js';
 
 const POLL_INTERVAL = 25;
 /** Longer than the 30 s for which a resumed sentinel does not act. */

@@ -1,5 +1,5 @@
+import type { Fields } from '../wire/resp.js';
 import type { ManagedServer } from './managed.server.js';
-import type { Fields } from './server.connections.js';
 
 /**
  * Points strays at the master, which Sentinel does too but only after eight seconds or more.

@@ -1,5 +1,5 @@
+import { type Fields, parsePairs } from '../wire/resp.js';
 import type { ManagedServer } from './managed.server.js';
-import type { Fields } from './server.connections.js';
 
 /** What one sentinel believes about one master group. Ports are unique, so they name the nodes. */
 export interface SentinelView {
@@ -32,9 +32,9 @@ export async function viewOf(
     return {
       sentinel,
       masterPort: Number(address[1]),
-      master: toFields(master),
-      replicas: replicas.map(toFields),
-      peers: peers.map(toFields),
+      master: parsePairs(master),
+      replicas: replicas.map(parsePairs),
+      peers: peers.map(parsePairs),
       tilted: info.sentinel_tilt === '1',
     };
   } catch {
@@ -67,10 +67,4 @@ export function obstacleIn(view: SentinelView, others: ManagedServer[]): string 
     }
   }
   return undefined;
-}
-
-function toFields(pairs: string[]): Fields {
-  const fields: Fields = {};
-  for (let index = 0; index < pairs.length; index += 2) fields[pairs[index]!] = pairs[index + 1];
-  return fields;
 }

@@ -1,10 +1,9 @@
 import { Redis, type RedisOptions } from 'ioredis';
+import { type Fields, parseInfo } from '../wire/resp.js';
 import { ADMIN_USER } from './deployment.options.js';
 import type { DeploymentNode } from './deployment.types.js';
 
 const REPLY_TIMEOUT = 2_000;
-
-export type Fields = Partial<Record<string, string>>;
 
 /** Connections to one node, logged in with every right. */
 export class ServerConnections {
@@ -45,9 +44,7 @@ export class ServerConnections {
   }
 
   async info(): Promise<Fields> {
-    const text = (await this.call('INFO')) as string;
-    const lines = [...text.matchAll(/^(\w+):(.*)$/gm)];
-    return Object.fromEntries(lines.map(([, name, value]) => [name!, value]));
+    return parseInfo(await this.call('INFO'));
   }
 
   close(): void {

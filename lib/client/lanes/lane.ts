@@ -68,7 +68,7 @@ export class Lane implements Flushable {
   }
 
   /** Whether a write would be sent at once. */
-  get isFlowing(): boolean {
+  private get isFlowing(): boolean {
     return this.flight?.isOpen === true && !this.pause && !this.link.topology.isHolding;
   }
 
