@@ -6,29 +6,30 @@ import ts from 'typescript-eslint';
 /** What each folder of lib/ may import, besides errors.ts and events.ts. See docs/architecture.md. */
 const PLAIN = {
   options: [],
+  values: ['options'],
   wire: ['options'],
   topology: ['wire', 'options'],
   testing: ['wire', 'options'],
 };
 PLAIN.client = ['topology', ...PLAIN.topology];
 PLAIN.cli = ['testing', ...PLAIN.client];
-const FEATURE = ['client', ...PLAIN.client];
+const FEATURES = ['cache', 'repository', 'locks', 'stores', 'health', 'retry', 'observability'];
 const LAYERS = {
   ...PLAIN,
-  retry: ['wire', 'options'],
-  cache: FEATURE,
-  repository: FEATURE,
-  health: FEATURE,
-  observability: FEATURE,
+  ...Object.fromEntries(FEATURES.map((name) => [name, ['client', 'values', 'options']])),
 };
 
 const layering = Object.entries(LAYERS).map(([folder, below]) => {
   const others = Object.keys(LAYERS).filter((name) => name !== folder && !below.includes(name));
   const patterns = [
     { regex: `^(\\.\\./)+(${others.join('|')})/`, message: 'Imports point down only.' },
+    folder in PLAIN
+      ? { group: ['@nestjs/*'], message: 'This layer knows nothing of Nest.' }
+      : {
+          regex: '^(\\.\\./)+client/(?!index\\.js$)',
+          message: 'A feature imports client/index.js alone.',
+        },
   ];
-  if (folder in PLAIN)
-    patterns.push({ group: ['@nestjs/*'], message: 'This layer knows nothing of Nest.' });
   return {
     files: [`lib/${folder}/**`],
     rules: { 'no-restricted-imports': ['error', { patterns }] },

@@ -6,11 +6,11 @@ export type {
   RedisSentinelOptionsFactory,
 } from './module-options.js';
 export { redisOptionsFromEnv } from './options/env.js';
-export type { RedisClientOptions, RedisSentinelOptions } from './options/options.types.js';
+export type { RedisClientOptions, RedisSentinelOptions } from './options/options-types.js';
 export type { Duration } from './options/duration.js';
 
 // Clients
-export { RedisSentinelClient } from './client/redis-sentinel.client.js';
+export { RedisSentinelClient } from './client/redis-sentinel-client.js';
 export { getRedisToken, InjectRedis, ReadPipeline, WritePipeline } from './redis.decorators.js';
 export { RedisSentinelService, type RedisSentinelStats } from './redis-sentinel.service.js';
 export type { RedisSentinelEvent } from './events.js';
@@ -24,14 +24,14 @@ export type {
   CacheEntryOptions,
   CacheEvictOptions,
   CachePutOptions,
-} from './cache/cache.types.js';
-export type { CacheSerializer } from './options/cache.options.js';
+} from './cache/cache-types.js';
+export type { CacheSerializer } from './options/cache-options.js';
 
 // Retrying requests
 export { RedisRetry } from './retry/redis-retry.decorator.js';
 export { RedisRetryInterceptor } from './retry/redis-retry.interceptor.js';
-export { retryOnRedisError, withRedisRetry } from './retry/retry.operator.js';
-export type { RedisRetryOptions } from './retry/retry.options.js';
+export { retryOnRedisError, withRedisRetry } from './retry/retry-operator.js';
+export type { RedisRetryOptions } from './retry/retry-options.js';
 export { isTransientRedisError } from './retry/transient-error.js';
 
 // Repositories
@@ -43,15 +43,15 @@ export {
   type RedisEntityOptions,
   Version,
 } from './repository/entity/entity.decorators.js';
-export { RedisRepository } from './repository/redis.repository.js';
-export { SaveManyError } from './repository/repository.errors.js';
+export { RedisRepository } from './repository/redis-repository.js';
+export { SaveManyError } from './repository/repository-errors.js';
 export { getRedisRepositoryToken, InjectRedisRepository } from './repository/repository.module.js';
 export type {
   EntityData,
   FindOptions,
   ReindexReport,
   Where,
-} from './repository/repository.types.js';
+} from './repository/repository-types.js';
 
 // Errors
 export { RedisSentinelError, type RedisSentinelErrorCode } from './errors.js';

@@ -1,8 +1,8 @@
 import type { FactoryProvider, ModuleMetadata, Provider, Type } from '@nestjs/common';
 import { invalidOption } from './errors.js';
-import type { RedisSentinelOptions } from './options/options.types.js';
+import type { RedisSentinelOptions } from './options/options-types.js';
 import { z } from 'zod';
-import { check, group } from './options/value.schemas.js';
+import { check, group } from './options/value-schemas.js';
 
 export interface RedisSentinelModuleOptions extends RedisSentinelOptions {
   /** @default true */

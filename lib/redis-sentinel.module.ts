@@ -12,7 +12,8 @@ import { CacheRegistry } from './cache/cache-registry.js';
 import { MethodBinder } from './cache/methods/method-binder.js';
 import { RedisCache } from './cache/redis-cache.service.js';
 import { ClientRegistry } from './client/client-registry.js';
-import { RedisSentinelClient } from './client/redis-sentinel.client.js';
+import { FeatureClients } from './client/feature-client.js';
+import { RedisSentinelClient } from './client/redis-sentinel-client.js';
 import { EventLog } from './observability/event-log.js';
 import { Metrics } from './observability/metrics.js';
 import {
@@ -25,7 +26,7 @@ import { DEFAULT_CLIENT } from './options/settings.js';
 import { RedisSentinelService } from './redis-sentinel.service.js';
 import { getRedisToken, injectedNames } from './redis.decorators.js';
 import { RedisRepositoryModule } from './repository/repository.module.js';
-import type { EntityClass } from './repository/repository.types.js';
+import type { EntityClass } from './repository/repository-types.js';
 
 @Module({})
 export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown {
@@ -52,6 +53,7 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     }));
     const exported = [
       registry,
+      { provide: FeatureClients, useExisting: ClientRegistry },
       ...clients,
       { provide: RedisSentinelClient, useExisting: getRedisToken() },
       RedisSentinelService,

@@ -2,9 +2,9 @@ import { Inject, Injectable } from '@nestjs/common';
 import type { Redis, RedisOptions } from 'ioredis';
 import type { Observable } from 'rxjs';
 import { ClientRegistry } from './client/client-registry.js';
-import { OwnConnection } from './client/connections/own-connection.js';
+import { DedicatedConnection } from './client/connections/dedicated-connection.js';
 import { type ClientStats, zeroCounters } from './client/context.js';
-import type { RedisSentinelClient } from './client/redis-sentinel.client.js';
+import type { RedisSentinelClient } from './client/redis-sentinel-client.js';
 import { EventLog } from './observability/event-log.js';
 import type { RedisSentinelEvent } from './events.js';
 import type { TopologySnapshot } from './topology/topology.js';
@@ -42,18 +42,16 @@ export class RedisSentinelService {
    * like. It follows failovers and is closed with the app, but keeps ioredis's rules for resending.
    */
   createConnection(name?: string, ioredisOptions?: RedisOptions): Redis {
-    return new OwnConnection(this.registry.core(name), '', ioredisOptions);
+    return new DedicatedConnection(this.registry.get(name), '', ioredisOptions);
   }
 
   /** What the app now believes of the named client's master group. It asks no server. */
   topology(name?: string): TopologySnapshot {
-    return this.registry.core(name).context.topology.snapshot();
+    return this.registry.get(name).topology();
   }
 
   stats(): RedisSentinelStats {
-    const clients = this.registry.cores.map(
-      (core) => [core.context.settings.name, core.stats()] as const,
-    );
+    const clients = this.registry.all.map((core) => [core.settings.name, core.stats()] as const);
     const total: ClientStats = { ...zeroCounters(), queueDepth: 0, heldMs: 0 };
     for (const [, stats] of clients) {
       for (const key of Object.keys(total) as (keyof ClientStats)[]) {

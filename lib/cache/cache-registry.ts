@@ -1,5 +1,5 @@
 import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
-import { ClientRegistry } from '../client/client-registry.js';
+import { FeatureClients } from '../client/index.js';
 import { DEFAULT_CLIENT } from '../options/settings.js';
 import { ClientCache } from './client-cache.js';
 import { Warnings } from './warnings.js';
@@ -8,23 +8,23 @@ import { Warnings } from './warnings.js';
 @Injectable()
 export class CacheRegistry implements OnApplicationShutdown {
   // #fields, so that logging a provider with a cached method cannot print credentials.
-  readonly #clients: ClientRegistry;
+  readonly #clients: FeatureClients;
   readonly #warnings: Warnings;
   readonly #caches = new Map<string, ClientCache>();
   readonly #defaultName: string;
 
-  constructor(@Inject(ClientRegistry) clients: ClientRegistry) {
+  constructor(@Inject(FeatureClients) clients: FeatureClients) {
     this.#clients = clients;
-    this.#warnings = new Warnings(clients.reporter);
-    this.#defaultName = clients.core().context.settings.cache.client ?? DEFAULT_CLIENT;
+    this.#warnings = new Warnings(clients.get());
+    this.#defaultName = clients.get().settings.cache.client ?? DEFAULT_CLIENT;
     // A misspelt name is refused at boot.
-    clients.client(this.#defaultName);
+    clients.get(this.#defaultName);
   }
 
   for(name = this.#defaultName): ClientCache {
     let cache = this.#caches.get(name);
     if (!cache) {
-      cache = new ClientCache(this.#clients.core(name), this.#warnings);
+      cache = new ClientCache(this.#clients.get(name), this.#warnings);
       this.#caches.set(name, cache);
     }
     return cache;

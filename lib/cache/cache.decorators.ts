@@ -5,8 +5,8 @@ import type {
   CachedOptions,
   CacheEvictOptions,
   CachePutOptions,
-} from './cache.types.js';
-import { type Declaration, declare, type Method } from './methods/declarations.js';
+} from './cache-types.js';
+import { type CacheDeclaration, declare, type Method } from './methods/declarations.js';
 import { BINDER, type Bound, MethodBinder } from './methods/method-binder.js';
 
 /** Serves the method's result from the cache, and runs it once for all processes on a miss. */
@@ -24,7 +24,7 @@ export function CacheEvict(options: CacheEvictOptions): AsyncMethodDecorator {
   return decorator('CacheEvict', options);
 }
 
-function decorator(kind: Declaration['kind'], options: unknown): AsyncMethodDecorator {
+function decorator(kind: CacheDeclaration['kind'], options: unknown): AsyncMethodDecorator {
   return (target, key, descriptor) => {
     const property = String(key);
     const isStatic = typeof target === 'function';

@@ -1,6 +1,5 @@
-import type { ClientCore } from '../client/client-core.js';
-import { escapeGlob } from '../client/commands/prefixes.js';
-import type { CacheSettings } from '../options/cache.options.js';
+import { escapeGlob, type FeatureClient } from '../client/index.js';
+import type { CacheSettings } from '../options/cache-options.js';
 import { EVERYTHING } from './keys.js';
 import { type Loaded, Loads } from './loads.js';
 import { MemoryTier } from './memory/memory-tier.js';
@@ -21,23 +20,23 @@ export class ClientCache {
   private memory?: MemoryTier;
 
   constructor(
-    private readonly core: ClientCore,
+    private readonly client: FeatureClient,
     private readonly warnings: Warnings,
   ) {
-    const { settings, counters } = core.context;
+    const { settings, counters } = client;
     this.defaults = settings.cache;
     this.timeout = settings.cache.timeout ?? DEFAULT_TIMEOUT_MS;
-    const gate = (this.gate = new Gate(core, warnings, this.timeout));
+    const gate = (this.gate = new Gate(client, warnings, this.timeout));
     const loads = (this.loads = new Loads(warnings));
     const memory = (): MemoryTier => this.startMemory();
     this.reads = new ReadThrough({ gate, loads, counters, warnings, memory });
-    if (core.isClosed) this.stop();
+    if (client.isClosed) this.stop();
     // At once, not at the next call: other processes are reading from the new master too.
-    core.watchers.add(() => (core.isClosed ? this.stop() : gate.checkServer()));
+    client.watch({ serverChanged: (at) => gate.replayEvictions(at), closed: () => this.stop() });
   }
 
   startMemory(): MemoryTier {
-    return (this.memory ??= new MemoryTier(this.core.context, this.gate.prefix, this.warnings));
+    return (this.memory ??= new MemoryTier(this.client, this.gate.prefix, this.warnings));
   }
 
   /** Runs the loader, and replaces the entry with its value. */

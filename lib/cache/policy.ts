@@ -1,4 +1,4 @@
-import type { CacheSettings } from '../options/cache.options.js';
+import type { CacheSettings } from '../options/cache-options.js';
 import { entryPrefix, EVERYTHING, nameStamp } from './keys.js';
 import { Codec } from './values/codec.js';
 

@@ -1,4 +1,4 @@
-import type { Counters } from '../client/context.js';
+import type { Counters } from '../client/index.js';
 import type { Loads } from './loads.js';
 import type { MemoryTier } from './memory/memory-tier.js';
 import type { Entry, Source } from './policy.js';

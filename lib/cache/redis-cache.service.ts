@@ -1,9 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { invalidOption } from '../errors.js';
-import { check } from '../options/value.schemas.js';
+import { check } from '../options/value-schemas.js';
 import { CacheRegistry } from './cache-registry.js';
-import { entrySchema, targetSchema } from './cache.schemas.js';
-import type { CacheEntryOptions, CacheTarget } from './cache.types.js';
+import { entrySchema, targetSchema } from './cache-schemas.js';
+import type { CacheEntryOptions, CacheTarget } from './cache-types.js';
 import type { ClientCache } from './client-cache.js';
 import { chosenKey, MAX_TAGS, tagStamps, twinsOf } from './keys.js';
 import { Policy, type Source } from './policy.js';

@@ -8,7 +8,7 @@ const QUIET_MS = 60_000;
 export class Warnings {
   private readonly saidAt = new LRUCache<string, number>({ max: MAX_TOPICS });
 
-  constructor(private readonly reporter: Reporter) {}
+  constructor(private readonly reporter: Pick<Reporter, 'warn'>) {}
 
   /** For what stays wrong until the code or the server is changed. */
   once(topic: string, message: string): void {

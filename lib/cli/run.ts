@@ -1,11 +1,11 @@
 import { RedisSentinelError } from '../errors.js';
 import type { Command } from './command.js';
-import { doctor } from './doctor/doctor.command.js';
-import { failover } from './failover/failover.command.js';
+import { doctor } from './doctor/doctor-command.js';
+import { failover } from './failover/failover-command.js';
 import { Flags, type FlagTable, UsageError } from './flags.js';
 import { Output, table } from './output.js';
-import { status } from './status.command.js';
-import { up } from './up/up.command.js';
+import { status } from './status-command.js';
+import { up } from './up/up-command.js';
 
 const PROGRAM = 'nestjs-redis-sentinel';
 const COMMANDS = new Map(Object.entries({ doctor, status, up, failover }));

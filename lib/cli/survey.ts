@@ -1,7 +1,7 @@
 import type { RedisSentinelError } from '../errors.js';
 import { type Address, formatAddress, sameAddress } from '../options/address.js';
 import type { SentinelSource } from '../options/settings.js';
-import { decide, NO_VERDICT } from '../topology/decide.js';
+import { decide, NO_DECISION } from '../topology/decide.js';
 import { explainAbsence } from '../topology/explain-absence.js';
 import { type GroupReport, type Observation, observe } from '../topology/observe.js';
 import { ConnectFailure } from '../wire/connect-failure.js';
@@ -89,7 +89,7 @@ export function witnessesOf(visits: readonly Visit[], masterName: string): Witne
 /** A witness whose word a client would take. */
 export function bestOf(witnesses: readonly Witness[]): Witness | undefined {
   const claims = witnesses.map(({ report }) => report);
-  const { master, epoch } = decide(NO_VERDICT, { claims, sentinels: claims.length, now: 0 });
+  const { master, epoch } = decide(NO_DECISION, { claims, sentinels: claims.length, now: 0 });
   return witnesses.find(
     ({ report }) => report.epoch === epoch && sameAddress(report.master, master),
   );

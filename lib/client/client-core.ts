@@ -1,40 +1,47 @@
-import type { EventEmitter } from 'node:events';
 import { type RedisSentinelError, unavailable } from '../errors.js';
+import type { Address } from '../options/address.js';
+import type { ClientSettings } from '../options/settings.js';
+import type { TopologySnapshot } from '../topology/topology.js';
 import type { Connection } from '../wire/connection.js';
+import type { Argument } from '../wire/resp.js';
 import { pollUntil } from '../wire/timers.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import { Prefixes } from './commands/prefixes.js';
-import type { ConnectionOwner, OwnConnection } from './connections/own-connection.js';
+import type { ConnectionOwner, DedicatedConnection } from './connections/dedicated-connection.js';
+import { type KeyListener, KeyTracker, type KeyTracking } from './connections/key-tracker.js';
 import { Subscriber } from './connections/subscriber.js';
 import { SubscriptionCommands } from './connections/subscription-commands.js';
-import type { ClientContext, ClientStats } from './context.js';
+import type { ClientContext, ClientStats, Counters } from './context.js';
 import { Dispatcher } from './dispatcher.js';
+import type { ClientWatcher, FeatureClient } from './feature-client.js';
+import { Inspector } from './inspection/inspector.js';
+import { silenceOf } from './inspection/shared-request.js';
 import { Lane } from './lanes/lane.js';
-import type { Lease } from './lanes/lease.js';
-import { Pool } from './lanes/pool.js';
-import { type StatusHolder, StatusTracker } from './status-tracker.js';
+import type { Checkout } from './pool/checkout.js';
+import { Pool } from './pool/pool.js';
+import type { RedisSentinelClient } from './redis-sentinel-client.js';
+import { StatusTracker } from './status-tracker.js';
 
 const SHUTTING_DOWN = 'the app is shutting down.';
 /** Reads work without replicas, so a slow one must not hold up the start. */
 const REPLICA_GRACE_MS = 1_000;
 
 /** All the connections of one named client, from its start to its end. */
-export class ClientCore implements ConnectionOwner {
+export class ClientCore implements FeatureClient, ConnectionOwner {
   readonly dispatcher: Dispatcher;
   readonly subscriber: Subscriber;
-  readonly open = new Set<OwnConnection>();
-  /** Told of each new connection before anything is sent on it, and once `isClosed` is set. */
-  readonly watchers = new Set<() => void>();
+  readonly open = new Set<DedicatedConnection>();
   isClosed = false;
 
   private readonly master: Lane;
   private readonly pool: Pool;
   private readonly status: StatusTracker;
+  private readonly watchers = new Set<ClientWatcher>();
+  private lastConnection?: Connection;
 
-  /** @param face The client that users hold, which shows the status and emits the events. */
   constructor(
     readonly context: ClientContext,
-    face: StatusHolder & EventEmitter,
+    readonly redis: RedisSentinelClient,
   ) {
     const { keyPrefix, channelPrefix, maxQueuedCommands } = context.settings;
     const prefixes = new Prefixes(keyPrefix, channelPrefix);
@@ -43,10 +50,10 @@ export class ClientCore implements ConnectionOwner {
       letsReadsPass: true,
       onChange: () => this.noteChange(),
     });
-    this.status = new StatusTracker(context, this.master, face);
+    this.status = new StatusTracker(context, this.master, redis);
     this.pool = new Pool(context, this.master);
     this.subscriber = new Subscriber(context, (kind, name) => prefixes.bareChannel(kind, name));
-    const subscriptions = new SubscriptionCommands(context, this.subscriber, prefixes, face);
+    const subscriptions = new SubscriptionCommands(context, this.subscriber, prefixes, redis);
     this.dispatcher = new Dispatcher(context, {
       master: this.master,
       pool: this.pool,
@@ -55,19 +62,24 @@ export class ClientCore implements ConnectionOwner {
     });
   }
 
-  /** The open connection to the master, for a look that must not wait in the queue. */
-  get connection(): Connection | undefined {
-    return this.master.connection;
+  get settings(): ClientSettings {
+    return this.context.settings;
   }
 
-  /** Whether the last attempt to reach the master failed. */
+  get counters(): Counters {
+    return this.context.counters;
+  }
+
+  get isConnected(): boolean {
+    return this.master.connection !== undefined;
+  }
+
   get isUnreachable(): boolean {
     return this.master.isUnreachable;
   }
 
-  /** Why there is no `connection`. */
-  explainAbsence(): RedisSentinelError | undefined {
-    return this.master.link.explainAbsence()?.error;
+  get isFailingOver(): boolean {
+    return this.context.topology.isHolding;
   }
 
   stats(): ClientStats {
@@ -76,14 +88,46 @@ export class ClientCore implements ConnectionOwner {
     return { ...this.context.counters, queueDepth, heldMs: this.status.heldMs };
   }
 
-  /** Runs one of this package's scripts. One that only reads follows `readFrom`. */
   runScript(request: ScriptRequest, route: 'any' | 'master' = 'any'): Promise<unknown> {
     return this.dispatcher.runScript(request, route);
   }
 
-  /** Sends what waits for the master without waiting for the end of the turn. */
-  sendNow(): void {
+  read(commands: readonly (readonly Argument[])[], keys: readonly string[]): Promise<unknown[]> {
+    return this.dispatcher.read(commands, keys);
+  }
+
+  flush(): void {
     this.master.flush();
+  }
+
+  watch(watcher: ClientWatcher): void {
+    this.watchers.add(watcher);
+  }
+
+  trackKeys(prefixes: readonly string[], listener: KeyListener): KeyTracking {
+    return new KeyTracker(this.context, prefixes, listener);
+  }
+
+  inspect(waitMs: number): Inspector {
+    return new Inspector(this.context.topology, () => this.openConnection(), waitMs);
+  }
+
+  topology(): TopologySnapshot {
+    return this.context.topology.snapshot();
+  }
+
+  locate(announced: Address): Address {
+    return this.context.topology.locate(announced);
+  }
+
+  sharesDatabaseWith(other: FeatureClient): boolean {
+    const isSameGroup =
+      other instanceof ClientCore && other.context.topology === this.context.topology;
+    return isSameGroup && other.settings.db === this.settings.db;
+  }
+
+  warn(message: string): void {
+    this.context.reporter.warn(message);
   }
 
   /** The first call does this too, so a client works before its module is initialised. */
@@ -97,17 +141,17 @@ export class ClientCore implements ConnectionOwner {
     this.start();
     const { link } = this.master;
     await pollUntil(
-      () => !!this.connection || this.isClosed || !!link.explainAbsence()?.isFinal,
+      () => this.isConnected || this.isClosed || !!link.explainAbsence()?.isFinal,
       ms,
     );
-    if (!this.connection) throw this.explainAbsence() ?? unavailable('connect', SHUTTING_DOWN);
+    if (!this.isConnected) throw this.explainAbsence() ?? unavailable('connect', SHUTTING_DOWN);
     await pollUntil(
       () => this.isClosed || this.dispatcher.reads?.isReady !== false,
       REPLICA_GRACE_MS,
     );
   }
 
-  borrow(): Promise<Lease> {
+  borrow(): Promise<Checkout> {
     return new Promise((use, reject) => {
       this.pool.borrow({
         deadline: performance.now() + this.context.settings.commandTimeout,
@@ -133,15 +177,39 @@ export class ClientCore implements ConnectionOwner {
     this.subscriber.close();
     for (const connection of [...this.open]) connection.shutDown();
     this.status.end();
-    for (const watcher of this.watchers) watcher();
+    for (const watcher of this.watchers) watcher.closed?.();
+  }
+
+  private explainAbsence(): RedisSentinelError | undefined {
+    return this.master.link.explainAbsence()?.error;
+  }
+
+  private openConnection(): Connection {
+    // An app that is not ready gets no requests, so no command of its own would find a dead socket.
+    const open = this.master.connection;
+    if (open && silenceOf(open) > this.settings.commandTimeout) {
+      open.close(new Error('the connection fell silent'));
+    }
+    if (this.master.connection) return this.master.connection;
+    if (this.isClosed) throw new Error('The app is shutting down.');
+    throw this.explainAbsence() ?? new Error('There is no connection to the master yet.');
+  }
+
+  private noteServer(): void {
+    const [old, next] = [this.lastConnection, this.master.connection];
+    if (!next || next === old) return;
+    this.lastConnection = next;
+    if (!old || (old.endpoint === next.endpoint && old.identity.runId === next.identity.runId))
+      return;
+    for (const watcher of this.watchers) watcher.serverChanged?.(old.lastReadAt);
   }
 
   private noteChange(): void {
     if (this.isClosed) return;
     this.status.update();
-    for (const watcher of this.watchers) watcher();
+    this.noteServer();
     const { reads } = this.dispatcher;
-    if (this.connection) reads?.start();
-    else reads?.rescueFromMaster();
+    if (this.isConnected) reads?.start();
+    else reads?.rerouteFromMaster();
   }
 }

@@ -5,11 +5,12 @@ import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { TopologyRegistry } from '../topology/topology-registry.js';
 import type { ClientCore } from './client-core.js';
 import { zeroCounters } from './context.js';
+import type { FeatureClients } from './feature-client.js';
 import { FlushScheduler } from './lanes/flush-scheduler.js';
-import { coreOf, RedisSentinelClient } from './redis-sentinel.client.js';
+import { coreOf, RedisSentinelClient } from './redis-sentinel-client.js';
 
 /** The clients of one app. Making it opens nothing. */
-export class ClientRegistry {
+export class ClientRegistry implements FeatureClients {
   // #fields, so that logging a provider that holds the registry cannot print credentials.
   readonly #named = new Map<string, RedisSentinelClient>();
   /** Clients from `db()`, by `name/index`. */
@@ -25,7 +26,7 @@ export class ClientRegistry {
     for (const [name, own] of settings) this.#named.set(name, this.#create(own));
   }
 
-  get cores(): ClientCore[] {
+  get all(): ClientCore[] {
     return [...this.#named.values(), ...this.#derived.values()].map(coreOf);
   }
 
@@ -39,7 +40,7 @@ export class ClientRegistry {
     );
   }
 
-  core(name?: string): ClientCore {
+  get(name?: string): ClientCore {
     return coreOf(this.client(name));
   }
 
@@ -47,7 +48,7 @@ export class ClientRegistry {
     if (!Number.isSafeInteger(index) || index < 0) {
       throw invalidOption('db', `${show(index)} is not a whole number of at least 0.`);
     }
-    const { settings } = this.core(name).context;
+    const { settings } = this.get(name).context;
     if (index === settings.db) return this.client(name);
 
     const derivedName = `${settings.name}/${index}`;
@@ -81,7 +82,7 @@ export class ClientRegistry {
   }
 
   async #closeAll(graceOf: (core: ClientCore) => number): Promise<void> {
-    await Promise.all(this.cores.map((core) => core.close(graceOf(core))));
+    await Promise.all(this.all.map((core) => core.close(graceOf(core))));
     this.#topologies.stop();
   }
 

@@ -1,9 +1,11 @@
 import type { Command } from 'ioredis';
 import { RedisSentinelError } from '../errors.js';
+import type { Argument } from '../wire/resp.js';
 import { BlockingCall } from './calls/blocking-call.js';
 import { type Call, keysOfAll } from './calls/call.js';
 import { commandCall, transactionCall } from './calls/create-call.js';
 import { KeySet } from './calls/key-set.js';
+import { ReadCall } from './calls/read-call.js';
 import { Records } from './calls/records.js';
 import { ScriptCall, type ScriptRequest } from './calls/script-call.js';
 import { refusalOf } from './commands/admission.js';
@@ -13,14 +15,14 @@ import type { Prefixes } from './commands/prefixes.js';
 import type { SubscriptionCommands } from './connections/subscription-commands.js';
 import type { ClientContext } from './context.js';
 import type { Lane } from './lanes/lane.js';
-import type { Lease } from './lanes/lease.js';
-import type { Pool } from './lanes/pool.js';
+import type { Checkout } from './pool/checkout.js';
+import type { Pool } from './pool/pool.js';
 import { WriteBatcher } from './lanes/write-batcher.js';
 import { ReadRouter } from './replicas/read-router.js';
 import { traceCall, traceCommand, traceScript } from './tracing.js';
 
-/** Where the caller wants its commands: by `readFrom`, on the master, or on a lent connection. */
-export type Route = 'any' | 'master' | Lease;
+/** Where the caller wants its commands: by `readFrom`, on the master, or on a inUse connection. */
+export type Route = 'any' | 'master' | Checkout;
 
 export interface DispatcherParts {
   master: Lane;
@@ -60,8 +62,8 @@ export class Dispatcher {
     if (info.isSubscription) return this.parts.subscriptions.run(command, info.name);
 
     const call = commandCall(this.context, command, info);
-    if (typeof route !== 'string') this.toLease([call], route);
-    else if (this.closeReason) call.turnAway(this.closeReason);
+    if (typeof route !== 'string') this.toCheckout([call], route);
+    else if (this.closeReason) call.rejectSoon(this.closeReason);
     else if (info.block) this.toPool([call]);
     else if (info.onReplica && this.followsReadFrom(route)) this.reads!.route(call);
     else this.toMaster(call);
@@ -84,8 +86,8 @@ export class Dispatcher {
     );
     shareDeadline(calls, this.context.settings.commandTimeout);
 
-    if (typeof route !== 'string') this.toLease(calls, route);
-    else if (this.closeReason) for (const call of calls) call.turnAway(this.closeReason);
+    if (typeof route !== 'string') this.toCheckout(calls, route);
+    else if (this.closeReason) for (const call of calls) call.rejectSoon(this.closeReason);
     else if (calls.some((call) => call instanceof BlockingCall)) this.toPool(calls);
     else if (isReadOnly && route === 'any' && this.context.topology.masterName !== undefined) {
       this.readRouter().routeTogether(calls);
@@ -96,7 +98,7 @@ export class Dispatcher {
     this.context.counters.commands++;
     const reply = new Promise((resolve, reject) => {
       const call = new ScriptCall(this.context, this.records, request, { resolve, reject });
-      if (this.closeReason) call.turnAway(this.closeReason);
+      if (this.closeReason) call.rejectSoon(this.closeReason);
       else if (call.effect === 'read' && this.followsReadFrom(route)) this.reads!.route(call);
       else this.toMaster(call);
     });
@@ -104,12 +106,16 @@ export class Dispatcher {
     return reply;
   }
 
-  /** Sends a read that a feature encodes itself to the master. */
-  readFromMaster(call: Call, reply: Promise<unknown>): void {
+  read(commands: readonly (readonly Argument[])[], keys: readonly string[]): Promise<unknown[]> {
     this.context.counters.commands++;
-    if (this.closeReason) call.turnAway(this.closeReason);
+    let call!: Call;
+    const replies = new Promise<unknown[]>((resolve, reject) => {
+      call = new ReadCall(this.context, commands, keys, { resolve, reject });
+    });
+    if (this.closeReason) call.rejectSoon(this.closeReason);
     else this.toMaster(call);
-    traceCall(this.context, call, reply);
+    traceCall(this.context, call, replies);
+    return replies;
   }
 
   private followsReadFrom(route: Route): boolean {
@@ -123,7 +129,7 @@ export class Dispatcher {
     inPipeline: boolean,
     isReadOnly: boolean,
   ): RedisSentinelError | undefined {
-    const place = { inPipeline, isReadOnly, isLent: typeof route !== 'string' };
+    const place = { inPipeline, isReadOnly, isCheckedOut: typeof route !== 'string' };
     return refusalOf(command, info, place) ?? this.parts.prefixes.refusalOf(info);
   }
 
@@ -144,7 +150,7 @@ export class Dispatcher {
   private toPool(calls: Call[]): void {
     const keys = new KeySet();
     keys.add(keysOfAll(calls));
-    this.writes.seal();
+    this.writes.flush();
     const earlier = this.parts.master
       .openCalls()
       .findLast((call) => call.effect !== 'read' && keys.overlaps(call.keys()));
@@ -158,18 +164,18 @@ export class Dispatcher {
       // One that would block for ever still gets an answer when the pool is full.
       deadline: deadline < Infinity ? deadline : startedAt + this.context.settings.commandTimeout,
       giveUp: (reason) => calls.forEach((call) => call.giveUp(reason)),
-      use: (lease) => {
-        this.toLease(calls, lease);
-        lease.end();
+      use: (checkout) => {
+        this.toCheckout(calls, checkout);
+        checkout.end();
       },
     });
   }
 
-  private toLease(calls: Call[], lease: Lease): void {
+  private toCheckout(calls: Call[], checkout: Checkout): void {
     for (const call of calls) {
       // Marked at its end: samples go by another connection, and could overtake it.
       if (call.effect !== 'read') call.whenSettled(() => this.reads?.noteWrite(call));
-      lease.submit(call);
+      checkout.submit(call);
     }
   }
 

@@ -14,7 +14,7 @@ export class StatusTracker {
   constructor(
     private readonly context: ClientContext,
     private readonly lane: Lane,
-    private readonly face: StatusHolder & EventEmitter,
+    private readonly emitter: StatusHolder & EventEmitter,
   ) {}
 
   get heldMs(): number {
@@ -26,11 +26,13 @@ export class StatusTracker {
     const { connection, isUnreachable, link } = this.lane;
     const { reporter, settings } = this.context;
 
-    if (connection && this.face.status !== 'ready') this.show('ready', 'connect', 'ready');
-    if (!connection && this.face.status === 'ready')
+    if (connection && this.emitter.status !== 'ready') this.show('ready', 'connect', 'ready');
+    if (!connection && this.emitter.status === 'ready')
       this.show('reconnecting', 'close', 'reconnecting');
     this.timeHold(
-      connection ? link.topology.isHolding : this.face.status === 'reconnecting' || isUnreachable,
+      connection
+        ? link.topology.isHolding
+        : this.emitter.status === 'reconnecting' || isUnreachable,
     );
 
     if (isUnreachable === this.wasUnreachable) return;
@@ -59,8 +61,8 @@ export class StatusTracker {
   }
 
   private show(status: Redis['status'], ...events: string[]): void {
-    this.face.status = status;
+    this.emitter.status = status;
     // Later, so that a listener that throws or calls back cannot upset the lane.
-    for (const event of events) process.nextTick(() => this.face.emit(event));
+    for (const event of events) process.nextTick(() => this.emitter.emit(event));
   }
 }

@@ -5,4 +5,4 @@ export type {
   RedisMemoryCheckOptions,
   RedisReplicationCheckOptions,
   RedisSentinelCheckOptions,
-} from './health.options.js';
+} from './health-options.js';

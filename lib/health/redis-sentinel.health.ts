@@ -1,9 +1,9 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { type HealthIndicatorResult, HealthIndicatorService } from '@nestjs/terminus';
-import { ClientRegistry } from '../client/client-registry.js';
-import { check } from '../options/value.schemas.js';
-import { type Finding, joinSentences } from './finding.js';
+import { type FeatureClient, FeatureClients, type Inspector } from '../client/index.js';
+import { check } from '../options/value-schemas.js';
+import { type CheckResult, joinSentences } from './check-result.js';
 import {
   DEFAULT_TIMEOUT_MS,
   OPTION_SCHEMAS,
@@ -11,12 +11,11 @@ import {
   type RedisMemoryCheckOptions,
   type RedisReplicationCheckOptions,
   type RedisSentinelCheckOptions,
-} from './health.options.js';
-import { checkMemory } from './memory.check.js';
-import { checkPing } from './ping.check.js';
-import { Probe } from './probe.js';
-import { checkReplication } from './replication.check.js';
-import { checkSentinels } from './sentinel.check.js';
+} from './health-options.js';
+import { checkMemory } from './memory-check.js';
+import { checkPing } from './ping-check.js';
+import { checkReplication } from './replication-check.js';
+import { checkSentinels } from './sentinel-check.js';
 
 /** The share of `timeout` that Redis gets. The rest is for the answer to be out in time. */
 const WAITING_SHARE = 0.9;
@@ -28,7 +27,7 @@ export class RedisSentinelHealthIndicator {
   constructor(
     @Inject(HealthIndicatorService) private readonly indicators: HealthIndicatorService,
     @Inject(ModuleRef) private readonly modules: ModuleRef,
-    @Optional() @Inject(ClientRegistry) private registry?: ClientRegistry,
+    @Optional() @Inject(FeatureClients) private registry?: FeatureClients,
   ) {}
 
   /** Whether the master answers and is the master, with its address and the latency. */
@@ -67,26 +66,31 @@ export class RedisSentinelHealthIndicator {
     key: Key,
     name: keyof typeof OPTION_SCHEMAS,
     options: unknown,
-    examine: (probe: Probe, thresholds: object) => Promise<Finding>,
+    examine: (
+      inspector: Inspector,
+      thresholds: object,
+      client: FeatureClient,
+    ) => Promise<CheckResult>,
   ): Promise<HealthIndicatorResult<Key>> {
     try {
       const checked = check(OPTION_SCHEMAS[name], options ?? {}, name);
-      const { client, timeout = DEFAULT_TIMEOUT_MS, ...thresholds } = checked;
-      const probe = new Probe(this.clients().core(client), Math.ceil(timeout * WAITING_SHARE));
-      return this.report(key, await examine(probe, thresholds));
+      const { client: clientName, timeout = DEFAULT_TIMEOUT_MS, ...thresholds } = checked;
+      const client = this.clients().get(clientName);
+      const inspector = client.inspect(Math.ceil(timeout * WAITING_SHARE));
+      return this.report(key, await examine(inspector, thresholds, client));
     } catch (error) {
       return this.report(key, { details: {}, failures: [(error as Error).message] });
     }
   }
 
-  private report<Key extends string>(key: Key, finding: Finding): HealthIndicatorResult<Key> {
+  private report<Key extends string>(key: Key, result: CheckResult): HealthIndicatorResult<Key> {
     const indicator = this.indicators.check(key);
-    const message = joinSentences(finding.failures);
-    const warning = joinSentences(finding.warnings);
+    const message = joinSentences(result.failures);
+    const warning = joinSentences(result.warnings);
     const details = {
       ...(message && { message }),
       ...(warning && { warning }),
-      ...finding.details,
+      ...result.details,
     };
     if (message) return indicator.down(details);
     // Terminus 11 has no such method, and drops a result with that status.
@@ -96,9 +100,9 @@ export class RedisSentinelHealthIndicator {
   }
 
   /** With `isGlobal: false` the clients are in the app, but not in this module's sight. */
-  private clients(): ClientRegistry {
+  private clients(): FeatureClients {
     try {
-      return (this.registry ??= this.modules.get<ClientRegistry>(ClientRegistry, {
+      return (this.registry ??= this.modules.get<FeatureClients>(FeatureClients, {
         strict: false,
       }));
     } catch (cause) {

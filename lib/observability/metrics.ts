@@ -5,8 +5,7 @@ import {
   type OnApplicationShutdown,
 } from '@nestjs/common';
 import type { BatchObservableCallback, Meter } from '@opentelemetry/api';
-import { ClientRegistry } from '../client/client-registry.js';
-import type { ClientStats } from '../client/context.js';
+import { type ClientStats, FeatureClients } from '../client/index.js';
 import { EventLog } from './event-log.js';
 
 interface Instrument {
@@ -56,7 +55,7 @@ export class Metrics implements OnApplicationBootstrap, OnApplicationShutdown {
   private stop?: () => void;
 
   constructor(
-    @Inject(ClientRegistry) private readonly registry: ClientRegistry,
+    @Inject(FeatureClients) private readonly clients: FeatureClients,
     @Inject(EventLog) private readonly log: EventLog,
   ) {}
 
@@ -93,9 +92,9 @@ export class Metrics implements OnApplicationBootstrap, OnApplicationShutdown {
       },
     );
     const observe: BatchObservableCallback = (result) => {
-      for (const core of this.registry.cores) {
-        const stats = core.stats();
-        const attributes = { client: core.context.settings.name };
+      for (const client of this.clients.all) {
+        const stats = client.stats();
+        const attributes = { client: client.settings.name };
         for (const { stat, scale, metric } of instruments)
           result.observe(metric, stats[stat] * scale, attributes);
       }

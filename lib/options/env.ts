@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { invalidOption } from '../errors.js';
 import { show } from './duration.js';
-import type { RedisSentinelOptions } from './options.types.js';
-import { check, defined, flag, integer } from './value.schemas.js';
+import type { RedisSentinelOptions } from './options-types.js';
+import { check, defined, flag, integer } from './value-schemas.js';
 
 type Environment = Record<string, string | undefined>;
 

@@ -1,10 +1,10 @@
 import type { ConnectionOptions } from 'node:tls';
 import { invalidOption } from '../errors.js';
 import type { Address } from './address.js';
-import { type ClientLayer, DEFAULT_BACKOFF, optionsSchema } from './options.schema.js';
+import { type ClientLayer, DEFAULT_BACKOFF, optionsSchema } from './options-schema.js';
 import { type Access, type ClientSettings, DEFAULT_CLIENT } from './settings.js';
 import { parseUrl } from './url.js';
-import { check, defined } from './value.schemas.js';
+import { check, defined } from './value-schemas.js';
 
 /** A layer of options with its `url` spelt out. */
 type Layer = Omit<ClientLayer, 'url'> & { server?: Address };

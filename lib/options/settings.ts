@@ -1,8 +1,8 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Address } from './address.js';
 import type { BackoffSettings } from './backoff.js';
-import type { CacheSettings } from './cache.options.js';
-import type { ReadFrom } from './options.types.js';
+import type { CacheSettings } from './cache-options.js';
+import type { ReadFrom } from './options-types.js';
 
 export const DEFAULT_CLIENT = 'default';
 

@@ -5,18 +5,18 @@ import {
   Module,
   type ModuleMetadata,
 } from '@nestjs/common';
-import { ClientRegistry } from '../client/client-registry.js';
+import { FeatureClients } from '../client/index.js';
 import { invalidOption } from '../errors.js';
 import { show } from '../options/duration.js';
-import { schemaOf } from './entity/entity.schema.js';
-import { RedisRepository } from './redis.repository.js';
-import type { EntityClass } from './repository.types.js';
-import { EntityStore } from './store/entity.store.js';
+import { schemaOf } from './entity/entity-schema.js';
+import { RedisRepository } from './redis-repository.js';
+import type { EntityClass } from './repository-types.js';
+import { EntityStore } from './store/entity-store.js';
 
 /** Symbols, since two classes may have one name. */
 const tokens = new WeakMap<EntityClass, symbol>();
 /** An app has one repository for each entity, however many of its modules ask for it. */
-const apps = new WeakMap<ClientRegistry, Map<EntityClass, Opened>>();
+const apps = new WeakMap<FeatureClients, Map<EntityClass, Opened>>();
 
 interface Opened {
   store: EntityStore;
@@ -48,30 +48,30 @@ export class RedisRepositoryModule {
       throw invalidOption('entities', 'give forFeature an array of classes, as in [User].');
     const providers = entities.map((entity: EntityClass): FactoryProvider => ({
       provide: getRedisRepositoryToken(entity),
-      inject: [{ token: ClientRegistry, optional: true }],
-      useFactory: (registry?: ClientRegistry) => repositoryOf(entity, registry),
+      inject: [{ token: FeatureClients, optional: true }],
+      useFactory: (clients?: FeatureClients) => repositoryOf(entity, clients),
     }));
     return { module: RedisRepositoryModule, imports, providers, exports: providers };
   }
 }
 
-function repositoryOf(entity: EntityClass, registry?: ClientRegistry): RedisRepository<object> {
-  if (!registry) {
+function repositoryOf(entity: EntityClass, clients?: FeatureClients): RedisRepository<object> {
+  if (!clients) {
     throw invalidOption(
       `imports of forFeature([${entity.name}])`,
       'RedisSentinelModule.forRoot() is not in reach. Import it in the root module or, with ' +
         'isGlobal: false, name the module that exports it: forFeature(entities, { imports }).',
     );
   }
-  const opened = apps.get(registry) ?? new Map<EntityClass, Opened>();
+  const opened = apps.get(clients) ?? new Map<EntityClass, Opened>();
   if (!opened.has(entity)) {
     const schema = schemaOf(entity);
-    const store = new EntityStore(schema, registry.client(schema.client));
+    const store = new EntityStore(schema, clients.get(schema.client));
     for (const other of opened.values()) {
       store.cedeTo(other.store);
       other.store.cedeTo(store);
     }
-    apps.set(registry, opened.set(entity, { store, repository: new RedisRepository(store) }));
+    apps.set(clients, opened.set(entity, { store, repository: new RedisRepository(store) }));
   }
   return opened.get(entity)!.repository;
 }

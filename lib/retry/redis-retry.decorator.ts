@@ -1,6 +1,6 @@
 import { applyDecorators, SetMetadata, type Type, UseInterceptors } from '@nestjs/common';
 import { RedisRetryInterceptor, RETRY_SETTINGS } from './redis-retry.interceptor.js';
-import { checkRetryOptions, type RedisRetryOptions } from './retry.options.js';
+import { checkRetryOptions, type RedisRetryOptions } from './retry-options.js';
 
 /** Applies `RedisRetryInterceptor` to a handler or to a whole class, and tunes it there. */
 export function RedisRetry(options?: RedisRetryOptions): MethodDecorator & ClassDecorator {

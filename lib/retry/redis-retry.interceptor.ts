@@ -9,8 +9,8 @@ import {
 } from '@nestjs/common';
 import { catchError, defer, type Observable } from 'rxjs';
 import { RetryRun } from './retry-run.js';
-import { runAttempts } from './retry.operator.js';
-import { checkRetryOptions, type RedisRetryOptions, type RetrySettings } from './retry.options.js';
+import { runAttempts } from './retry-operator.js';
+import { checkRetryOptions, type RedisRetryOptions, type RetrySettings } from './retry-options.js';
 import { type Outcome, outcomeOf } from './transient-error.js';
 import { transportOf } from './transports.js';
 

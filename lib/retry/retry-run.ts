@@ -1,6 +1,6 @@
 import { RedisSentinelError } from '../errors.js';
 import { backoffDelay } from '../options/backoff.js';
-import { RETRY_DEFAULTS, type RetrySettings } from './retry.options.js';
+import { RETRY_DEFAULTS, type RetrySettings } from './retry-options.js';
 import { outcomeOf } from './transient-error.js';
 
 /** The one policy: whether a piece of work runs again, and what its caller is told if not. */

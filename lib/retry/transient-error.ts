@@ -1,5 +1,5 @@
 import { RedisSentinelError } from '../errors.js';
-import { refusalIn } from '../wire/refusal.js';
+import { refusalIn } from '../client/index.js';
 
 /** What a passing error says of the command that met it. */
 export type Outcome = 'UNAVAILABLE' | 'OUTCOME_UNKNOWN';

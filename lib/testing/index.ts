@@ -1,8 +1,8 @@
-export { startSentinelDeployment } from './deployment.launcher.js';
+export { startSentinelDeployment } from './deployment-launcher.js';
 export type {
   DeploymentNode,
   DeploymentNodeStatus,
   RedisSettings,
   SentinelDeploymentOptions,
-} from './deployment.types.js';
-export type { SentinelDeployment } from './sentinel.deployment.js';
+} from './deployment-types.js';
+export type { SentinelDeployment } from './sentinel-deployment.js';

@@ -20,7 +20,7 @@ export interface Evidence {
   now: number;
 }
 
-export interface Verdict {
+export interface Decision {
   master?: Address;
   epoch: number;
   /** Whether writes must wait, because the master may be about to lose them. */
@@ -29,7 +29,7 @@ export interface Verdict {
   unbackedSince?: number;
 }
 
-export const NO_VERDICT: Verdict = { epoch: -1, isHolding: false };
+export const NO_DECISION: Decision = { epoch: -1, isHolding: false };
 
 /** Sentinels tell each other their configuration every two seconds. */
 export const GOSSIP_MS = 2_500;
@@ -37,12 +37,12 @@ export const GOSSIP_MS = 2_500;
 export const DOUBT_MS = 3_000;
 
 /** Who is master, and whether writes may go to it. Pure, and blind to the order of the claims. */
-export function decide(previous: Verdict, evidence: Evidence): Verdict {
+export function decide(previous: Decision, evidence: Evidence): Decision {
   const choice = chooseMaster(previous, evidence);
   return { ...choice, isHolding: mustHold(choice.epoch, evidence) };
 }
 
-function chooseMaster(previous: Verdict, evidence: Evidence): Omit<Verdict, 'isHolding'> {
+function chooseMaster(previous: Decision, evidence: Evidence): Omit<Decision, 'isHolding'> {
   const { master, epoch } = previous;
   const { claims, now } = evidence;
   const best = newestClaim(claims);

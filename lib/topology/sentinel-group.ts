@@ -5,7 +5,7 @@ import type { Endpoint } from '../wire/socket.js';
 import { SentinelWatcher, type WatcherHost } from './sentinel-watcher.js';
 
 export interface GroupListener {
-  readonly isTroubled: boolean;
+  readonly isUnstable: boolean;
   reconsider(): void;
 }
 
@@ -76,8 +76,8 @@ export class SentinelGroup implements WatcherHost {
     return [...this.listeners.keys()];
   }
 
-  isTroubled(): boolean {
-    return [...this.listeners.values()].some((listener) => listener.isTroubled);
+  isUnstable(): boolean {
+    return [...this.listeners.values()].some((listener) => listener.isUnstable);
   }
 
   changed(watcher: SentinelWatcher): void {
@@ -127,7 +127,7 @@ export class SentinelGroup implements WatcherHost {
     } else if (!watcher.failure && this.lost.delete(watcher)) {
       this.reporter.emit({ type: 'sentinel-back', sentinel });
     }
-    if (watcher.isDeaf) {
+    if (watcher.cannotSubscribe) {
       this.warnOnce(
         'The sentinel user may not subscribe, so failovers are found by polling. Writes resume ' +
           'later, and those made just as a planned failover starts can be lost. Allow ' +

@@ -1,7 +1,7 @@
 import type { Reporter } from '../events.js';
 import { type Address, formatAddress, sameAddress } from '../options/address.js';
 import type { Endpoint } from '../wire/socket.js';
-import { decide, DOUBT_MS, type Evidence, NO_VERDICT, type Verdict } from './decide.js';
+import { decide, DOUBT_MS, type Evidence, NO_DECISION, type Decision } from './decide.js';
 import { explainAbsence } from './explain-absence.js';
 import type { GroupReport, ReplicaReport } from './observe.js';
 import type { GroupListener, SentinelGroup } from './sentinel-group.js';
@@ -9,16 +9,16 @@ import type { SentinelWatcher } from './sentinel-watcher.js';
 import type { Topology, TopologySnapshot } from './topology.js';
 
 /** How long the first answer waits for slower sentinels, one of which may be leading a failover. */
-const FIRST_VERDICT_GRACE_MS = 300;
-/** Verdicts depend on time too, and silent sentinels prompt no new one. */
+const FIRST_DECISION_GRACE_MS = 300;
+/** Decisions depend on time too, and silent sentinels prompt no new one. */
 const RECONSIDER_MS = 100;
 
-/** One master group: gathers what its sentinels say, lets `decide` rule, and applies the verdict. */
+/** One master group: gathers what its sentinels say, lets `decide` rule, and applies the decision. */
 export class SentinelTopology implements Topology, GroupListener {
   master?: Endpoint;
   replicas: Endpoint[] = [];
 
-  private verdict = NO_VERDICT;
+  private decision = NO_DECISION;
   private replicaReports: ReplicaReport[] = [];
   private leaders = new Map<SentinelWatcher, number>();
   private lostLeader: Evidence['lostLeader'];
@@ -39,10 +39,10 @@ export class SentinelTopology implements Topology, GroupListener {
   }
 
   get isHolding(): boolean {
-    return this.verdict.isHolding;
+    return this.decision.isHolding;
   }
 
-  get isTroubled(): boolean {
+  get isUnstable(): boolean {
     return !this.master || this.isHolding || performance.now() - this.doubtedAt < DOUBT_MS;
   }
 
@@ -63,13 +63,17 @@ export class SentinelTopology implements Topology, GroupListener {
   }
 
   doubt(): void {
-    const wasCalm = !this.isTroubled;
+    const wasCalm = !this.isUnstable;
     this.doubtedAt = performance.now();
     if (wasCalm) this.group.poll();
   }
 
   explainAbsence(): ReturnType<Topology['explainAbsence']> {
     return this.master ? undefined : explainAbsence(this.masterName, this.sentinels);
+  }
+
+  locate(announced: Address): Endpoint {
+    return this.group.locate(announced);
   }
 
   snapshot(): TopologySnapshot {
@@ -96,8 +100,8 @@ export class SentinelTopology implements Topology, GroupListener {
 
     const { lostLeader, doubtedAt } = this;
     const sentinels = this.sentinels.length;
-    const previous = this.verdict;
-    this.verdict = decide(previous, { claims: reports, sentinels, lostLeader, doubtedAt, now });
+    const previous = this.decision;
+    this.decision = decide(previous, { claims: reports, sentinels, lostLeader, doubtedAt, now });
     this.apply(previous);
     this.trackReplicas(reports);
   }
@@ -123,25 +127,25 @@ export class SentinelTopology implements Topology, GroupListener {
     if (reports === 0) return false;
     this.firstReportAt ??= now;
     return (
-      now - this.firstReportAt >= FIRST_VERDICT_GRACE_MS ||
+      now - this.firstReportAt >= FIRST_DECISION_GRACE_MS ||
       this.sentinels.every((one) => one.failure ?? one.observations.has(this.masterName))
     );
   }
 
-  private apply(previous: Verdict): void {
-    const { masterName, verdict, master: from } = this;
-    const hasMoved = !sameAddress(previous.master, verdict.master);
-    if (!verdict.master || (!hasMoved && previous.isHolding === verdict.isHolding)) return;
+  private apply(previous: Decision): void {
+    const { masterName, decision, master: from } = this;
+    const hasMoved = !sameAddress(previous.master, decision.master);
+    if (!decision.master || (!hasMoved && previous.isHolding === decision.isHolding)) return;
 
-    const to = (this.master = hasMoved || !from ? this.group.locate(verdict.master) : from);
+    const to = (this.master = hasMoved || !from ? this.group.locate(decision.master) : from);
     if (hasMoved) this.doubtedAt = -Infinity;
     this.notify();
 
     if (hasMoved && from) {
       this.reporter.emit({ type: 'master-changed', masterName, from: plain(from), to: plain(to) });
     }
-    if (verdict.isHolding || !hasMoved) {
-      const type = verdict.isHolding ? 'failover-started' : 'failover-aborted';
+    if (decision.isHolding || !hasMoved) {
+      const type = decision.isHolding ? 'failover-started' : 'failover-aborted';
       this.reporter.emit({ type, masterName, master: plain(to) });
     }
   }
@@ -152,7 +156,7 @@ export class SentinelTopology implements Topology, GroupListener {
 
   /** Goes by the sentinels that know of our master. A replica is up if most of them reach it. */
   private trackReplicas(reports: GroupReport[]): void {
-    const { master } = this.verdict;
+    const { master } = this.decision;
     const sightings = reports
       .filter((report) => sameAddress(report.master, master))
       .flatMap((report) => report.replicas);

@@ -10,7 +10,7 @@ import { type Observation, observe } from './observe.js';
 export interface WatcherHost {
   masterNames(): string[];
   /** Whether something is under way that is worth asking about often. */
-  isTroubled(): boolean;
+  isUnstable(): boolean;
   changed(watcher: SentinelWatcher): void;
 }
 
@@ -27,10 +27,10 @@ const OTHER_EVENTS = [
 ];
 
 const ANSWER_TIMEOUT_MS = 1_000;
-const CALM_POLL_MS = 1_000;
-const TROUBLED_POLL_MS = 100;
+const STABLE_POLL_MS = 1_000;
+const UNSTABLE_POLL_MS = 100;
 /** A promotion comes about 100 ms after its election at the soonest. */
-const DEAF_POLL_MS = 40;
+const UNSUBSCRIBED_POLL_MS = 40;
 
 /**
  * Keeps one sentinel's view up to date. An event only prompts the next poll, so there is one
@@ -42,7 +42,7 @@ export class SentinelWatcher {
   observations = new Map<string, Observation>();
   failure?: Error;
   /** Whether its ACL forbids subscribing. */
-  isDeaf = false;
+  cannotSubscribe = false;
 
   private readonly link: Link;
   private timer?: NodeJS.Timeout;
@@ -104,10 +104,11 @@ export class SentinelWatcher {
 
   private listen(connection: Connection): void {
     connection.onPush = () => this.poll();
-    this.isDeaf = false;
+    this.cannotSubscribe = false;
     for (const event of [...VITAL_EVENTS, ...OTHER_EVENTS]) {
       connection.call(['SUBSCRIBE', event]).catch((error) => {
-        if (error instanceof ReplyError && VITAL_EVENTS.includes(event)) this.isDeaf = true;
+        if (error instanceof ReplyError && VITAL_EVENTS.includes(event))
+          this.cannotSubscribe = true;
       });
     }
     connection.call(['SENTINEL', 'MYID']).then(
@@ -139,8 +140,8 @@ export class SentinelWatcher {
   }
 
   private pollInterval(): number {
-    if (this.isDeaf) return DEAF_POLL_MS;
-    return this.host.isTroubled() ? TROUBLED_POLL_MS : CALM_POLL_MS;
+    if (this.cannotSubscribe) return UNSUBSCRIBED_POLL_MS;
+    return this.host.isUnstable() ? UNSTABLE_POLL_MS : STABLE_POLL_MS;
   }
 
   private fail(reason: Error): void {

@@ -21,6 +21,10 @@ export class ServerTopology implements Topology {
     return undefined;
   }
 
+  locate(announced: Address): Address {
+    return announced;
+  }
+
   snapshot(): TopologySnapshot {
     const master = { ...this.master };
     return { masterName: null, master, failoverInProgress: false, replicas: [], sentinels: [] };

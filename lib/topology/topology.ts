@@ -38,5 +38,7 @@ export interface Topology {
   doubt(): void;
   /** Why there is no `master`. `isFinal` if waiting cannot help. */
   explainAbsence(): { error: RedisSentinelError; isFinal: boolean } | undefined;
+  /** Where to dial an address that a node or a sentinel announces. */
+  locate(announced: Address): Endpoint;
   snapshot(): TopologySnapshot;
 }

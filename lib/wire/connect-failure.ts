@@ -21,7 +21,7 @@ export class ConnectFailure extends Error {
   }
 }
 
-interface Attempt {
+interface DialAttempt {
   endpoint: Endpoint;
   kind: NodeKind;
   access: Access;
@@ -37,7 +37,11 @@ const OPTION_NAMES = {
 };
 
 /** Puts what went wrong during `step` into words that name the option to change. */
-export function explainFailure(error: Error, step: ConnectStep, attempt: Attempt): ConnectFailure {
+export function explainFailure(
+  error: Error,
+  step: ConnectStep,
+  attempt: DialAttempt,
+): ConnectFailure {
   if (error instanceof ConnectFailure) return error;
   const { code = '' } = error as NodeJS.ErrnoException;
   const { endpoint, kind, access } = attempt;

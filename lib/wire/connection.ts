@@ -35,7 +35,7 @@ export class Connection {
   /** The digests of the scripts that this server has been sent. Replaced when in doubt. */
   scripts = new Set<string>();
   /** When bytes last arrived. */
-  heardAt = performance.now();
+  lastReadAt = performance.now();
   closeReason?: Error;
 
   onClose?: (reason: Error) => void;
@@ -58,7 +58,7 @@ export class Connection {
       push: (message) => this.receivePush(message),
     });
     socket.on('data', (chunk: Buffer) => {
-      this.heardAt = performance.now();
+      this.lastReadAt = performance.now();
       try {
         decode(chunk);
       } catch (cause) {

@@ -30,3 +30,8 @@ export function refusalIn(reply: unknown): Refusal | undefined {
   const remedy = REMEDIES.find(([pattern]) => pattern.test(message))?.[1];
   return remedy && { cause: reply, remedy };
 }
+
+/** Such a reply is never quoted, because newer servers put the username in it. */
+export function isForbidden(error: unknown): boolean {
+  return error instanceof Error && error.message.startsWith('NOPERM');
+}

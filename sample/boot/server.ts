@@ -3,7 +3,7 @@ import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { AppModule } from '../app.module.js';
 import { DashboardModule } from '../dashboard/dashboard.module.js';
-import type { DashboardOptions } from '../dashboard/dashboard.options.js';
+import type { DashboardOptions } from '../dashboard/dashboard-options.js';
 import { sameOriginOnly } from '../dashboard/faults/same-origin.middleware.js';
 import { serveDashboardPage } from '../dashboard/serve-page.js';
 import { serveDocs } from '../docs/serve-docs.js';

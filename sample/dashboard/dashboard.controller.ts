@@ -1,8 +1,8 @@
 import { Controller, Get, Header, Inject } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation } from '@nestjs/swagger';
 import { RedisSentinelService } from 'nestjs-redis-sentinel';
-import { DASHBOARD_OPTIONS, type DashboardOptions } from './dashboard.options.js';
-import { DashboardState } from './dashboard.state.js';
+import { DASHBOARD_OPTIONS, type DashboardOptions } from './dashboard-options.js';
+import { DashboardState } from './dashboard-state.js';
 import { DemoLoad } from './load/demo-load.js';
 import { BUCKET_MS } from './load/rate-history.js';
 import { nodesOfDeployment, nodesOfTopology } from './nodes.js';

@@ -1,6 +1,6 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { DashboardController } from './dashboard.controller.js';
-import { DASHBOARD_OPTIONS, type DashboardOptions } from './dashboard.options.js';
+import { DASHBOARD_OPTIONS, type DashboardOptions } from './dashboard-options.js';
 import { FaultsController } from './faults/faults.controller.js';
 import { DemoLoad } from './load/demo-load.js';
 import { Timeline } from './timeline.js';

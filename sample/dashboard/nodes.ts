@@ -1,6 +1,6 @@
 import type { TopologySnapshot } from 'nestjs-redis-sentinel';
 import type { DeploymentNodeStatus } from 'nestjs-redis-sentinel/testing';
-import { addressOf, type NodeState } from './dashboard.state.js';
+import { addressOf, type NodeState } from './dashboard-state.js';
 
 function nodeState(
   node: { host: string; port: number },

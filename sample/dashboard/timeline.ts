@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { type RedisSentinelEvent, RedisSentinelService } from 'nestjs-redis-sentinel';
-import { addressOf, type TimelineEntry } from './dashboard.state.js';
+import { addressOf, type TimelineEntry } from './dashboard-state.js';
 
 const MAX_ENTRIES = 50;
 

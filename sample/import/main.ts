@@ -5,7 +5,7 @@ import { NestFactory } from '@nestjs/core';
 import { AppModule } from '../app.module.js';
 import type { Customer } from '../customers/customer.entity.js';
 import { CustomersService } from '../customers/customers.service.js';
-import { type CustomersFile, parseCustomers } from './customers.file.js';
+import { type CustomersFile, parseCustomers } from './customers-file.js';
 import { decodeText } from './decode-text.js';
 
 const USAGE = 'Usage: npm run import-customers -- FILE [--encoding windows-1252]';

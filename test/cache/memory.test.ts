@@ -1,7 +1,7 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import type { RedisCache } from 'nestjs-redis-sentinel';
 import { MemoryTier } from '../../lib/cache/memory/memory-tier.js';
-import { Tracker } from '../../lib/cache/memory/tracker.js';
+import { KeyTracker } from '../../lib/client/connections/key-tracker.js';
 import { Policy } from '../../lib/cache/policy.js';
 import { Warnings } from '../../lib/cache/warnings.js';
 import { ClientRegistry } from '../../lib/client/client-registry.js';
@@ -56,7 +56,7 @@ describe('the memory tier', () => {
     const { cache } = await start();
     await warm(cache);
     // Deaf to Redis, as if its news were slow.
-    const deaf = jest.spyOn(Tracker.prototype as any, 'receive').mockImplementation(() => {});
+    const deaf = jest.spyOn(KeyTracker.prototype as any, 'receive').mockImplementation(() => {});
     await change(cache);
     const value = await cache.get('key');
     deaf.mockRestore();
@@ -121,8 +121,8 @@ describe('the memory tier', () => {
     'does not keep a read that news of %s has overtaken',
     async (target) => {
       const { app } = await start();
-      const { context } = app.get(ClientRegistry).core();
-      const tier = new MemoryTier(context, PREFIX, new Warnings(context.reporter));
+      const client = app.get(ClientRegistry).get();
+      const tier = new MemoryTier(client, PREFIX, new Warnings(client));
       const policy = new Policy('test', '', {}, {});
       const [a, key] = ['a', 'key'].map((id) => ({ policy, key: `entry::${id}`, tags: () => [] }));
       const stored = {

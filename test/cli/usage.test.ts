@@ -5,7 +5,7 @@ import { parseEnv } from 'node:util';
 import { afterEach, describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { Flags } from '../../lib/cli/flags.js';
-import { readSettings, TARGET_FLAGS } from '../../lib/cli/target.flags.js';
+import { readSettings, TARGET_FLAGS } from '../../lib/cli/target-flags.js';
 import { envLine } from '../../lib/cli/up/env-lines.js';
 import { BIN, cli, cliJson } from './cli.js';
 

@@ -40,7 +40,7 @@ it('leaves the data and the replies as if each call had run once in order, or an
   fc.assert(
     fc.property(calls, fc.nat(7), (sent, reached) => {
       const { resend, giveUp } = planResend(
-        sent.map((call) => ({ call, fate: 'lost' as const })),
+        sent.map((call) => ({ call, state: 'lost' as const })),
         Infinity,
       );
       const ranBeforeLoss = sent.slice(0, reached);
@@ -63,19 +63,19 @@ it('sends everything again that was refused, unless a later write got past it', 
     fc.property(calls, fc.nat(7), (sent, refusedUpTo) => {
       const attempts = sent.map((call, i) => ({
         call,
-        fate: i < refusedUpTo || call.effect === 'read' ? ('refused' as const) : ('ran' as const),
+        state: i < refusedUpTo || call.effect === 'read' ? ('refused' as const) : ('ran' as const),
       }));
       const isOvertaken = (call: Call) =>
         attempts.some(
           (later) =>
-            later.fate === 'ran' &&
+            later.state === 'ran' &&
             later.call.id > call.id &&
             (call.effect !== 'read' || later.call.key === call.key),
         );
 
       expect(planResend(attempts, Infinity).resend).toEqual(
         attempts
-          .filter(({ call, fate }) => fate === 'refused' && !isOvertaken(call))
+          .filter(({ call, state }) => state === 'refused' && !isOvertaken(call))
           .map(({ call }) => call),
       );
     }),
@@ -89,7 +89,7 @@ it('sends nothing again that has used up its attempts', () => {
       calls,
       (sent) =>
         planResend(
-          sent.map((call) => ({ call, fate: 'refused' as const })),
+          sent.map((call) => ({ call, state: 'refused' as const })),
           1,
         ).resend.length === 0,
     ),

@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { listReplicas } from '../../lib/health/replication.check.js';
+import { listReplicas } from '../../lib/health/replication-check.js';
 
 const line = (ip: string, port: number, state = 'online') =>
   `ip=${ip},port=${port},state=${state},offset=70,lag=0`;

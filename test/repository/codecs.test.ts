@@ -1,10 +1,10 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { Problem } from '../../lib/options/value.schemas.js';
-import { parseDate } from '../../lib/repository/codecs/date.codec.js';
-import { codecOf } from '../../lib/repository/codecs/field.codecs.js';
-import { parseNested, stringifyNested } from '../../lib/repository/codecs/nested.codec.js';
-import { SORT_KEYS } from '../../lib/repository/scripts/sort-keys.lua.js';
+import { Problem } from '../../lib/options/value-schemas.js';
+import { parseDate } from '../../lib/repository/codecs/date-codec.js';
+import { codecOf } from '../../lib/repository/codecs/field-codecs.js';
+import { parseNested, stringifyNested } from '../../lib/repository/codecs/nested-codec.js';
+import { SORT_KEYS } from '../../lib/repository/scripts/sort-keys-lua.js';
 import { useServer } from '../support/server.js';
 
 const RUNS = { seed: 6, numRuns: 300 };

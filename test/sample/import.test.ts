@@ -4,7 +4,7 @@ import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { parseCustomers } from '../../sample/import/customers.file.js';
+import { parseCustomers } from '../../sample/import/customers-file.js';
 import { decodeText } from '../../sample/import/decode-text.js';
 import { useServer } from '../support/server.js';
 

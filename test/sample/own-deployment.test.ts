@@ -4,7 +4,7 @@ import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { DashboardState } from '../../sample/dashboard/dashboard.state.js';
+import type { DashboardState } from '../../sample/dashboard/dashboard-state.js';
 import { waitFor } from '../support/wait-for.js';
 import { type Sample, spawnSample, startSample } from './sample-process.js';
 

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import type { DashboardState } from '../../sample/dashboard/dashboard.state.js';
+import type { DashboardState } from '../../sample/dashboard/dashboard-state.js';
 import { waitFor } from '../support/wait-for.js';
 
 /** Runs a built program of the sample, in a process group of its own, as a terminal would. */

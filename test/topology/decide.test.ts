@@ -4,8 +4,8 @@ import {
   type Claim,
   decide,
   GOSSIP_MS,
-  NO_VERDICT,
-  type Verdict,
+  NO_DECISION,
+  type Decision,
 } from '../../lib/topology/decide.js';
 
 const SEEDED = { seed: 20261220, numRuns: 500 };
@@ -15,21 +15,21 @@ const claim = (port: number, epoch: number, isPromoting = false): Claim => ({
   epoch,
   isPromoting,
 });
-const at = (port: number, epoch: number): Verdict => ({
+const at = (port: number, epoch: number): Decision => ({
   master: node(port),
   epoch,
   isHolding: false,
 });
 const anyClaim = fc.tuple(fc.nat(2), fc.nat(3), fc.boolean()).map((parts) => claim(...parts));
 
-it('gives the same verdict for claims in any order', () => {
+it('gives the same decision for claims in any order', () => {
   const shuffled = fc
     .array(anyClaim, { maxLength: 5 })
     .chain((claims) =>
       fc.tuple(fc.constant(claims), fc.shuffledSubarray(claims, { minLength: claims.length })),
     );
   fc.assert(
-    fc.property(shuffled, fc.constantFrom(NO_VERDICT, at(1, 2)), (orders, previous) => {
+    fc.property(shuffled, fc.constantFrom(NO_DECISION, at(1, 2)), (orders, previous) => {
       const [first, second] = orders.map((claims) =>
         decide(previous, { claims, sentinels: 5, now: 0 }),
       );
@@ -53,7 +53,7 @@ it('never lets writes go to the old master once it has heard of a failover, in w
     fc.property(steps, (events) => {
       const stage = [0, 0, 0];
       const isHeard = [true, true, true];
-      let verdict = at(1, 0);
+      let decision = at(1, 0);
       let lostLeader;
       let hasSwitched = false;
       for (const [now, [who, what]] of events.entries()) {
@@ -61,10 +61,10 @@ it('never lets writes go to the old master once it has heard of a failover, in w
         else isHeard[who] = !isHeard[who];
         if (!isHeard[0]) lostLeader ??= { epoch: 0, at: now };
         const claims = stories.map((story, i) => story[stage[i]]).filter((_, i) => isHeard[i]);
-        verdict = decide(verdict, { claims, sentinels: 3, lostLeader, doubtedAt: now, now });
+        decision = decide(decision, { claims, sentinels: 3, lostLeader, doubtedAt: now, now });
 
         hasSwitched ||= claims.some(({ epoch }) => epoch === 1);
-        expect(verdict).toMatchObject({
+        expect(decision).toMatchObject({
           master: node(hasSwitched ? 2 : 1),
           isHolding: !hasSwitched,
         });
@@ -82,12 +82,12 @@ it('ends with the master that all sentinels agree on, whatever came before', () 
       fc.nat(3),
       (history, port, epoch) => {
         const agreed = Array(3).fill(claim(port, epoch));
-        const verdict = [...history, agreed, agreed].reduce(
+        const decision = [...history, agreed, agreed].reduce(
           (previous, claims, step) =>
             decide(previous, { claims, sentinels: 3, now: step * GOSSIP_MS }),
-          NO_VERDICT,
+          NO_DECISION,
         );
-        expect(verdict).toEqual(at(port, epoch));
+        expect(decision).toEqual(at(port, epoch));
       },
     ),
     SEEDED,

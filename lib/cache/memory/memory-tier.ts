@@ -1,12 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import type { ClientContext } from '../../client/context.js';
-import { ENTRY, EVERYTHING } from '../keys.js';
+import type { FeatureClient, KeyTracking } from '../../client/index.js';
+import { ENTRY, EVERYTHING, SIGNAL } from '../keys.js';
 import type { Entry } from '../policy.js';
 import type { Reading } from '../store/reader.js';
 import { stampNames, type Stored } from '../store/record.js';
 import { type Parsed, parsePayload, weighTree } from '../values/tree.js';
 import type { Warnings } from '../warnings.js';
-import { Tracker } from './tracker.js';
 
 const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 /** What V8 spends beside the value, on an entry and on its place in the index of a stamp. */
@@ -27,15 +26,26 @@ export class MemoryTier {
   private readonly keysByStamp = new Map<string, Set<string>>();
   /** Reads under way that may be kept. News can overtake a read, as it comes by another socket. */
   private readonly awaited = new Map<string, object>();
-  private readonly tracker: Tracker;
+  private readonly tracker: KeyTracking;
 
-  constructor(context: ClientContext, prefix: string, warnings: Warnings) {
+  constructor(client: FeatureClient, prefix: string, warnings: Warnings) {
     this.copies = new LRUCache({
-      maxSize: context.settings.cache.maxMemoryBytes ?? DEFAULT_MAX_BYTES,
+      maxSize: client.settings.cache.maxMemoryBytes ?? DEFAULT_MAX_BYTES,
       onInsert: (copy, key) => this.index(copy, key),
       dispose: (copy, key) => this.unindex(copy, key),
     });
-    this.tracker = new Tracker(context, prefix, warnings, this);
+    this.tracker = client.trackKeys([prefix + ENTRY, prefix + SIGNAL], {
+      changed: (key) => {
+        const name = key.slice(prefix.length);
+        this.forget(name.startsWith(SIGNAL) ? name.slice(SIGNAL.length) : name);
+      },
+      changedAll: () => this.forgetAll(),
+      refused: ({ message }) =>
+        warnings.once(
+          'tracking',
+          `The cache's memory tier is off, and hits come from Redis, until it allows CLIENT TRACKING: ${message}`,
+        ),
+    });
   }
 
   get(entry: Entry): Parsed | undefined {

@@ -1,12 +1,12 @@
 import { invalidOption } from '../../errors.js';
-import { check } from '../../options/value.schemas.js';
+import { check } from '../../options/value-schemas.js';
 import type { CacheRegistry } from '../cache-registry.js';
-import { cachedSchema, evictSchema, type MethodSettings, putSchema } from '../cache.schemas.js';
+import { cachedSchema, evictSchema, type MethodSettings, putSchema } from '../cache-schemas.js';
 import type { ClientCache } from '../client-cache.js';
 import { chosenKey, keyOf, MAX_TAGS, nameStamp, tagStamps, twinsOf } from '../keys.js';
 import { Policy, type Source } from '../policy.js';
 import { classNameOf } from '../values/shapes.js';
-import { type Declaration, declarationsOf, type Method } from './declarations.js';
+import { type CacheDeclaration, declarationsOf, type Method } from './declarations.js';
 import type { Host } from './hosts.js';
 
 const SCHEMAS = { Cached: cachedSchema, CachePut: putSchema, CacheEvict: evictSchema };
@@ -17,9 +17,9 @@ export class Handler {
   readonly policy: Policy;
   readonly settings: MethodSettings;
   readonly method: Method;
-  private readonly kind: Declaration['kind'];
+  private readonly kind: CacheDeclaration['kind'];
 
-  constructor(declaration: Declaration, host: Host, caches: CacheRegistry) {
+  constructor(declaration: CacheDeclaration, host: Host, caches: CacheRegistry) {
     const { kind, property, options, method } = declaration;
     const className = classNameOf(host.prototype);
     const owner = `@${kind} on ${className}.${property}`;
@@ -116,7 +116,7 @@ class MethodCall implements Source {
 }
 
 /** An override and the method that it reaches through `super` must not share entries. */
-function defaultName(declaration: Declaration, { label, prototype }: Host): string {
+function defaultName(declaration: CacheDeclaration, { label, prototype }: Host): string {
   const { property } = declaration;
   const depth = declarationsOf(prototype)
     .filter((other) => other.kind === 'Cached' && other.property === property)

@@ -8,7 +8,7 @@ import {
 import { ModulesContainer } from '@nestjs/core';
 import { CacheRegistry } from '../cache-registry.js';
 import { classNameOf, prototypeOf } from '../values/shapes.js';
-import { type Declaration, declarationsOf } from './declarations.js';
+import { type CacheDeclaration, declarationsOf } from './declarations.js';
 import { Handler } from './handler.js';
 import { findHosts, type Host } from './hosts.js';
 
@@ -21,7 +21,7 @@ export interface Bound {
 
 interface Binding {
   host: Host;
-  handlers: Map<Declaration, Handler>;
+  handlers: Map<CacheDeclaration, Handler>;
 }
 
 /** Ties the decorated methods of one app to its caches. */
@@ -63,7 +63,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
     this.#hasShutDown = true;
   }
 
-  handlerFor(instance: object, declaration: Declaration): Handler {
+  handlerFor(instance: object, declaration: CacheDeclaration): Handler {
     return this.#handler(this.#bindingOf(instance) ?? this.#discover(instance), declaration);
   }
 
@@ -71,7 +71,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
     return this.#bindings.get(instance) ?? this.#bindings.get(prototypeOf(instance)!);
   }
 
-  #handler({ host, handlers }: Binding, declaration: Declaration): Handler {
+  #handler({ host, handlers }: Binding, declaration: CacheDeclaration): Handler {
     let handler = handlers.get(declaration);
     if (!handler)
       handlers.set(declaration, (handler = new Handler(declaration, host, this.#caches)));
@@ -90,7 +90,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
   }
 
   #bind(host: Host): Binding {
-    const binding = { host, handlers: new Map<Declaration, Handler>() };
+    const binding = { host, handlers: new Map<CacheDeclaration, Handler>() };
     this.#bindings.set(host.instance ?? host.prototype, binding);
     return binding;
   }

@@ -1,4 +1,4 @@
-import { Alarm } from '../../client/lanes/alarm.js';
+import { DeadlineTimer } from '../../client/index.js';
 
 export interface Deadline {
   readonly at: number;
@@ -8,12 +8,12 @@ export interface Deadline {
 /** Many short waits on one timer. */
 export class Deadlines {
   private readonly open = new Set<Deadline>();
-  private readonly alarm = new Alarm((now) => this.ring(now));
+  private readonly timer = new DeadlineTimer((now) => this.ring(now));
 
   add(ms: number, expire: () => void): Deadline {
     const deadline = { at: performance.now() + ms, expire };
     this.open.add(deadline);
-    this.alarm.cover(deadline.at);
+    this.timer.schedule(deadline.at);
     return deadline;
   }
 
@@ -23,7 +23,7 @@ export class Deadlines {
   }
 
   expireAll(): void {
-    this.alarm.stop();
+    this.timer.stop();
     this.ring(Infinity);
   }
 
@@ -33,6 +33,6 @@ export class Deadlines {
       if (deadline.at > now) next = Math.min(next, deadline.at);
       else if (this.open.delete(deadline)) deadline.expire();
     }
-    this.alarm.cover(next);
+    this.timer.schedule(next);
   }
 }

@@ -62,9 +62,9 @@ export class EvictionLog {
     }
   }
 
-  /** Owes again what a server, last heard at `heardAt`, may have taken with it. */
-  replay(heardAt: number): void {
-    const since = heardAt - REPLAY_WINDOW_MS;
+  /** Owes again what a server, last heard at `lastReadAt`, may have taken with it. */
+  replay(lastReadAt: number): void {
+    const since = lastReadAt - REPLAY_WINDOW_MS;
     if (this.overflowedAt >= since) this.owe([EVERYTHING]);
     for (const [target, at] of this.recent) if (at >= since) this.owe([target]);
     this.recent.clear();

@@ -1,20 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { LuaScript } from '../../client/calls/lua-script.js';
-import type { ClientCore } from '../../client/client-core.js';
+import type { Argument, FeatureClient, LuaScript } from '../../client/index.js';
 import { RedisSentinelError } from '../../errors.js';
-import type { Connection } from '../../wire/connection.js';
-import type { Argument } from '../../wire/resp.js';
 import { NAMESPACE } from '../keys.js';
 import type { Warnings } from '../warnings.js';
 import { Deadlines } from './deadlines.js';
 import { EvictionLog } from './eviction-log.js';
-import { FetchCall } from './fetch-call.js';
 import { EVICT } from './scripts.js';
 
 export const NO_ANSWER = Symbol('no answer');
 /** Keeps one script at about a millisecond of Redis's time. */
 export const EVICTIONS_PER_SCRIPT = 250;
 const PROBE_PAUSE_MS = 200;
+const TIME = ['TIME'];
 
 export interface Request {
   script: LuaScript;
@@ -32,38 +29,31 @@ export class Gate {
   readonly evictions = new EvictionLog();
 
   private readonly deadlines = new Deadlines();
-  private connection?: Connection;
   private replays = 0;
   private isRecovering = false;
   private isStopped = false;
 
   constructor(
-    private readonly core: ClientCore,
+    private readonly client: FeatureClient,
     private readonly warnings: Warnings,
     /** The client's own cache timeout. */
     private readonly timeout: number,
   ) {
-    this.prefix = core.context.settings.keyPrefix + NAMESPACE;
-    this.connection = core.connection;
+    this.prefix = client.settings.keyPrefix + NAMESPACE;
   }
 
   get isOpen(): boolean {
-    return !this.isRecovering && !this.isStopped && !this.core.isUnreachable;
+    return !this.isRecovering && !this.isStopped && !this.client.isUnreachable;
   }
 
   /** While Sentinel promotes a replica, reads go on and writes would only wait. */
   get takesWrites(): boolean {
-    return this.isOpen && !this.core.context.topology.isHolding;
+    return this.isOpen && !this.client.isFailingOver;
   }
 
   /** A new server may lack the last evictions that the old one acknowledged. */
-  checkServer(): void {
-    const { connection } = this.core;
-    const old = this.connection;
-    if (!connection || connection === old) return;
-    this.connection = connection;
-    if (!old || isSameServer(old, connection)) return;
-    this.evictions.replay(old.heardAt);
+  replayEvictions(lastReplyAt: number): void {
+    this.evictions.replay(lastReplyAt);
     if (!this.evictions.isOutstanding) return;
     this.replays++;
     this.shut();
@@ -72,7 +62,7 @@ export class Gate {
   /** Always to the master: a replica learns late of other processes' evictions. */
   send({ script, keys, args }: Request): Promise<unknown> {
     const { prefix } = this;
-    return this.core.runScript(
+    return this.client.runScript(
       { script, keys: keys.map((key) => prefix + key), args: [prefix, ...args] },
       'master',
     );
@@ -81,9 +71,7 @@ export class Gate {
   /** The values of these keys, and Redis's time. */
   fetch(keys: readonly string[]): Promise<unknown> {
     const names = keys.map((key) => this.prefix + key);
-    const call = new FetchCall(this.core.context, names);
-    this.core.dispatcher.readFromMaster(call, call.promise);
-    return call.promise;
+    return this.client.read([['MGET', ...names], TIME], names);
   }
 
   /** The reply, or `NO_ANSWER`. The request itself cannot be called back, and may run late. */
@@ -126,7 +114,7 @@ export class Gate {
   }
 
   private warnOfLoss(): void {
-    const { name } = this.core.context.settings;
+    const { name } = this.client.settings;
     const message = `Redis did not get some evictions of '${name}'; those entries last until their ttl.`;
     this.warnings.once(`lost ${name}`, message);
   }
@@ -142,7 +130,7 @@ export class Gate {
     if (this.isRecovering || this.isStopped) return;
     this.isRecovering = true;
     if (reason) {
-      const { name } = this.core.context.settings;
+      const { name } = this.client.settings;
       this.warnings.seldom(`bypass ${name}`, `${reason}; the cache of '${name}' is passed by.`);
     }
     void this.recover(Math.max(timeout, this.timeout));
@@ -170,9 +158,4 @@ export class Gate {
     }
     this.isRecovering = false;
   }
-}
-
-function isSameServer(a: Connection, b: Connection): boolean {
-  const { runId } = a.identity;
-  return a.endpoint === b.endpoint && runId !== '' && runId === b.identity.runId;
 }

@@ -1,4 +1,4 @@
-import { LuaScript } from '../../client/calls/lua-script.js';
+import { LuaScript } from '../../client/index.js';
 import { PRELUDE, STAMPING } from './prelude.js';
 
 /** Room for some 340 tags. Past it the list starts anew, which can only cause a miss. */

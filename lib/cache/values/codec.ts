@@ -1,5 +1,5 @@
 import { invalidOption } from '../../errors.js';
-import type { CacheSerializer, Class } from '../../options/cache.options.js';
+import type { CacheSerializer, Class } from '../../options/cache-options.js';
 import { classNameOf } from './shapes.js';
 import { revive } from './revive.js';
 import { copyTree, type Parsed, parsePayload } from './tree.js';

@@ -16,7 +16,7 @@ export class BlockingCall extends CommandCall {
   /** `Infinity` for a timeout of 0. */
   readonly waitMs: number;
   /** Set while we ask Redis to unblock it, which proves that it has not run. */
-  isBeingRecalled = false;
+  isBeingUnblocked = false;
   private firstSentAt?: number;
 
   constructor(
@@ -41,14 +41,14 @@ export class BlockingCall extends CommandCall {
       const ms = Math.ceil(Math.max(left, SHORTEST_WAIT_MS));
       this.command.args[this.block.at] = String(ms / this.block.unit);
     }
-    this.isBeingRecalled = false;
+    this.isBeingUnblocked = false;
     return super.encode(connection);
   }
 
   override refusal(): Refusal | undefined {
     const { reply } = this;
-    const wasRecalled =
-      this.isBeingRecalled && reply instanceof Error && reply.message.startsWith('UNBLOCKED');
-    return super.refusal() ?? (wasRecalled ? { cause: reply, remedy: 'resend' } : undefined);
+    const wasUnblocked =
+      this.isBeingUnblocked && reply instanceof Error && reply.message.startsWith('UNBLOCKED');
+    return super.refusal() ?? (wasUnblocked ? { cause: reply, remedy: 'resend' } : undefined);
   }
 }

@@ -91,7 +91,7 @@ export abstract class Call {
   }
 
   /** Rejects a turn later, so that a caller who retries at once cannot starve the event loop. */
-  turnAway(reason: string, cause?: unknown): void {
+  rejectSoon(reason: string, cause?: unknown): void {
     setImmediate(() => this.giveUp(reason, cause));
   }
 

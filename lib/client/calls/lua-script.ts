@@ -10,7 +10,7 @@ export class LuaScript {
   /**
    * @param name What errors call it.
    * @param effect `'recorded'` makes it happen exactly once. Its body then must write nothing
-   *   before a step that can raise an error, and return no reply nested more than 14 deep.
+   *   before a step that can killVia an error, and return no reply nested more than 14 deep.
    */
   constructor(
     readonly name: string,

@@ -7,13 +7,13 @@ export const RECORD_MARKER = '__redis-sentinel-once:';
 const MIN_TTL_MS = 10_000;
 
 /** The identity of one write: where its record goes, and what tells it from earlier ones there. */
-export interface Ticket {
+export interface RecordId {
   key: string;
   token: string;
 }
 
 /**
- * Makes a script run at most once for each ticket. The record is written by the same script as
+ * Makes a script run at most once for each recordId. The record is written by the same script as
  * the data, so a replica has both or neither.
  */
 export function recordOnce(body: string): string {
@@ -41,7 +41,7 @@ if saved.err and not isOutOfMemory(saved) then return saved end
 return reply`;
 }
 
-/** Hands out tickets. Keys are used again, so there are about as many as writes in flight. */
+/** Hands out tickets. Keys are used again, so there are about as many as writes in pending. */
 export class Records {
   /** A record must outlive every attempt of its call. */
   readonly ttl: number;
@@ -54,13 +54,13 @@ export class Records {
     this.stem = `${keyPrefix}${RECORD_MARKER}${randomBytes(12).toString('base64url')}:`;
   }
 
-  issue(): Ticket {
+  issue(): RecordId {
     const serial = (this.issued++).toString(36);
     return { key: this.freeKeys.pop() ?? this.stem + serial, token: `${serial}:` };
   }
 
   /** Only for a write that was never lost: a lost copy may still arrive, and must find its record. */
-  release({ key }: Ticket): void {
+  release({ key }: RecordId): void {
     this.freeKeys.push(key);
   }
 }

@@ -4,7 +4,7 @@ import type { Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
 import { Call, type Keys } from './call.js';
 import type { LuaScript } from './lua-script.js';
-import type { Records, Ticket } from './records.js';
+import type { Records, RecordId } from './records.js';
 import type { Refusal } from '../../wire/refusal.js';
 
 export interface ScriptRequest {
@@ -16,20 +16,20 @@ export interface ScriptRequest {
   binary?: boolean;
 }
 
-export interface Outcome {
-  resolve(reply: unknown): void;
+export interface Resolvers<T = unknown> {
+  resolve(reply: T): void;
   reject(error: Error): void;
 }
 
 /** A run of a `LuaScript`. */
 export class ScriptCall extends Call {
-  private ticket?: Ticket;
+  private recordId?: RecordId;
 
   constructor(
     context: ClientContext,
     private readonly records: Records,
     private readonly request: ScriptRequest,
-    private readonly outcome: Outcome,
+    private readonly resolvers: Resolvers,
   ) {
     super(context);
   }
@@ -57,7 +57,7 @@ export class ScriptCall extends Call {
     if (script.effect !== 'recorded')
       return encodeCommand([...head, keys.length, ...keys, ...args]);
 
-    const { key, token } = (this.ticket ??= this.records.issue());
+    const { key, token } = (this.recordId ??= this.records.issue());
     return encodeCommand([
       ...head,
       keys.length + 1,
@@ -76,11 +76,11 @@ export class ScriptCall extends Call {
   }
 
   protected resolve(reply: unknown): void {
-    if (this.ticket && !this.mayHaveRun) this.records.release(this.ticket);
-    this.outcome.resolve(reply);
+    if (this.recordId && !this.mayHaveRun) this.records.release(this.recordId);
+    this.resolvers.resolve(reply);
   }
 
   protected reject(error: Error): void {
-    this.outcome.reject(error);
+    this.resolvers.reject(error);
   }
 }

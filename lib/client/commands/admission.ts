@@ -6,7 +6,7 @@ import type { CommandInfo } from './command-table.js';
 export interface Place {
   inPipeline: boolean;
   /** Inside `withConnection`. */
-  isLent: boolean;
+  isCheckedOut: boolean;
   /** Inside `readPipeline`. */
   isReadOnly: boolean;
 }
@@ -31,7 +31,7 @@ export function refusalOf(
   place: Place,
 ): RedisSentinelError | undefined {
   let reason = NEVER.get(name);
-  if (name === 'watch' && !place.isLent) {
+  if (name === 'watch' && !place.isCheckedOut) {
     reason = 'other callers share this connection; use client.withConnection(fn)';
   } else if (name === 'client' && String(args[0]).toUpperCase() === 'REPLY') {
     reason = CHANGES_CONNECTION;

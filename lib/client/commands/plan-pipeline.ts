@@ -2,14 +2,14 @@ import type { Command } from 'ioredis';
 import { RedisSentinelError } from '../../errors.js';
 import type { CommandInfo } from './command-table.js';
 
-export interface Step {
+export interface PipelineStep {
   command: Command;
   info: CommandInfo;
 }
 
 export interface Transaction {
   multi: Command;
-  steps: Step[];
+  steps: PipelineStep[];
   exec: Command;
 }
 
@@ -18,14 +18,14 @@ export interface Transaction {
  * stays a step, for `admit` to refuse. One refusal refuses all: the rest may depend on it.
  */
 export function planPipeline(
-  steps: Step[],
-  admit: (step: Step) => RedisSentinelError | undefined,
-): (Step | Transaction)[] | RedisSentinelError {
-  const units: (Step | Transaction)[] = [];
+  steps: PipelineStep[],
+  admit: (step: PipelineStep) => RedisSentinelError | undefined,
+): (PipelineStep | Transaction)[] | RedisSentinelError {
+  const units: (PipelineStep | Transaction)[] = [];
   let openAt = -1;
   for (const step of steps) {
     if (step.info.name === 'exec' && openAt >= 0) {
-      const [multi, ...inner] = units.splice(openAt) as [Step, ...Step[]];
+      const [multi, ...inner] = units.splice(openAt) as [PipelineStep, ...PipelineStep[]];
       units.push({ multi: multi.command, steps: inner, exec: step.command });
       openAt = -1;
     } else {

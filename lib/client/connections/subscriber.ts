@@ -112,7 +112,7 @@ export class Subscriber {
   }
 
   private noteGap(): void {
-    if (this.subscriptions.size > 0) this.deafSince ??= this.connection?.heardAt;
+    if (this.subscriptions.size > 0) this.deafSince ??= this.connection?.lastReadAt;
     this.connection = undefined;
     for (const subscription of this.subscriptions.values()) subscription.isConfirmed = false;
   }

@@ -4,13 +4,13 @@ import type { Connection } from '../../wire/connection.js';
 import type { Call } from '../calls/call.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
 import type { ClientContext } from '../context.js';
-import { Backlog } from './backlog.js';
-import { Deadlines } from './deadlines.js';
-import { Fence } from './fence.js';
-import { Flight } from './flight.js';
+import { SendQueue } from './send-queue.js';
+import { CallTimeouts } from './call-timeouts.js';
+import { StaleConnections } from './stale-connections.js';
+import { PendingCalls } from './pending-calls.js';
 import type { Flushable } from './flush-scheduler.js';
 import { NodeLink, type NodeLinkOptions } from './node-link.js';
-import { type Attempt, planResend } from './plan-resend.js';
+import { type SentCall, planResend } from './plan-resend.js';
 
 export interface LaneOptions extends NodeLinkOptions {
   /** How many commands may wait while nothing can be sent. */
@@ -20,7 +20,7 @@ export interface LaneOptions extends NodeLinkOptions {
   /** The connection or the hold on writes has changed, or an attempt to connect has failed. */
   onChange?(): void;
   /** Calls were lost or refused. Those that may go again are waiting, and not sent yet. */
-  onSetback?(): void;
+  onRequeue?(): void;
 }
 
 const GIVE_UP_REASONS = {
@@ -34,10 +34,10 @@ export class Lane implements Flushable {
   readonly link: NodeLink;
   closeReason?: string;
 
-  private readonly backlog: Backlog;
-  private readonly deadlines: Deadlines;
-  private readonly fence = new Fence();
-  private flight?: Flight;
+  private readonly queue: SendQueue;
+  private readonly timeouts: CallTimeouts;
+  private readonly stale = new StaleConnections();
+  private pending?: PendingCalls;
   private pause?: { refusal: Refusal; timer: NodeJS.Timeout };
   private lastRefusal?: Error;
 
@@ -45,106 +45,106 @@ export class Lane implements Flushable {
     private readonly context: ClientContext,
     private readonly options: LaneOptions = {},
   ) {
-    this.backlog = new Backlog(options.letsReadsPass === true);
-    this.deadlines = new Deadlines(context.settings, {
-      backlog: this.backlog,
-      flight: () => this.flight,
+    this.queue = new SendQueue(options.letsReadsPass === true);
+    this.timeouts = new CallTimeouts(context.settings, {
+      queue: this.queue,
+      pending: () => this.pending,
       explainWait: () => this.explainWait(),
     });
     this.link = new NodeLink(context, options, {
-      up: (connection) => this.takeOff(connection),
-      down: (reason) => this.crash(reason),
+      up: (connection) => this.onConnect(connection),
+      down: (reason) => this.onDisconnect(reason),
       unreachable: (failure) => this.noteUnreachable(failure),
       changed: () => this.resume(),
     });
   }
 
   get connection(): Connection | undefined {
-    return this.flight?.connection;
+    return this.pending?.connection;
   }
 
   get isUnreachable(): boolean {
-    return this.deadlines.isUnreachable;
+    return this.timeouts.isUnreachable;
   }
 
   /** Whether a write would be sent at once. */
   private get isFlowing(): boolean {
-    return this.flight?.isOpen === true && !this.pause && !this.link.topology.isHolding;
+    return this.pending?.isOpen === true && !this.pause && !this.link.topology.isHolding;
   }
 
   get queueDepth(): number {
-    return this.backlog.size;
+    return this.queue.size;
   }
 
   get isAwaitingReplies(): boolean {
-    return this.flight?.isAwaitingReplies === true;
+    return this.pending?.isAwaitingReplies === true;
   }
 
   get unanswered(): Call[] {
-    return this.flight?.unanswered ?? [];
+    return this.pending?.unanswered ?? [];
   }
 
   /** Whether a caller is waiting for anything. */
   get isBusy(): boolean {
-    return this.backlog.size > 0 || this.openCalls().some((call) => call.size > 0);
+    return this.queue.size > 0 || this.openCalls().some((call) => call.size > 0);
   }
 
   /** Every call that has not settled, oldest first. */
   openCalls(): Call[] {
-    const { unconfirmed = [], refused = [], unanswered = [] } = this.flight ?? {};
+    const { unconfirmed = [], refused = [], unanswered = [] } = this.pending ?? {};
     return unconfirmed
-      .concat(refused, unanswered, this.backlog.toArray())
+      .concat(refused, unanswered, this.queue.toArray())
       .filter((call) => !call.isSettled);
   }
 
   submit(call: Call): void {
-    if (this.closeReason) return call.turnAway(this.closeReason);
+    if (this.closeReason) return call.rejectSoon(this.closeReason);
     this.flushSoon();
     const { capacity = Infinity } = this.options;
-    if (this.backlog.size + call.size > capacity && !this.isFlowing) {
-      return call.turnAway(`${capacity} commands are waiting already (maxQueuedCommands).`);
+    if (this.queue.size + call.size > capacity && !this.isFlowing) {
+      return call.rejectSoon(`${capacity} commands are waiting already (maxQueuedCommands).`);
     }
-    this.backlog.push(call);
-    this.deadlines.watch(call);
+    this.queue.push(call);
+    this.timeouts.watch(call);
   }
 
   /** Takes back calls that are waiting, for another lane. */
   withdraw(isWanted: (call: Call) => boolean): Call[] {
-    return this.backlog.take(isWanted);
+    return this.queue.take(isWanted);
   }
 
   close(reason: string): void {
     if (this.closeReason) return;
     this.closeReason = reason;
     this.link.stop();
-    this.deadlines.stop();
+    this.timeouts.stop();
     clearTimeout(this.pause?.timer);
-    for (const call of this.backlog.take(() => true)) call.giveUp(reason);
+    for (const call of this.queue.take(() => true)) call.giveUp(reason);
   }
 
   flush(): void {
     if (this.closeReason) return;
-    const { flight, backlog, pause } = this;
-    if (!flight) return this.link.start();
-    if (flight.isOpen && pause?.refusal.remedy !== 'pause') {
+    const { pending, queue, pause } = this;
+    if (!pending) return this.link.start();
+    if (pending.isOpen && pause?.refusal.remedy !== 'pause') {
       const canWrite = this.isFlowing;
-      for (let call; (call = backlog.next(canWrite));) {
+      for (let call; (call = queue.next(canWrite));) {
         if (call.attempts > 0) this.context.counters.retries += call.size;
-        flight.send(call);
+        pending.send(call);
       }
     }
-    flight.flush();
+    pending.flush();
   }
 
   private flushSoon(): void {
     this.context.scheduler.request(this);
   }
 
-  private takeOff(connection: Connection): void {
-    this.fence.raise(connection);
-    this.deadlines.isUnreachable = false;
+  private onConnect(connection: Connection): void {
+    this.stale.killVia(connection);
+    this.timeouts.isUnreachable = false;
     connection.onDrain = () => this.flushSoon();
-    this.flight = new Flight(connection, this.context.settings.waitForReplicas, {
+    this.pending = new PendingCalls(connection, this.context.settings.waitForReplicas, {
       wantFlush: () => this.flushSoon(),
       refused: (refusal, attempts) => this.recover(attempts, refusal.cause, refusal),
     });
@@ -152,19 +152,19 @@ export class Lane implements Flushable {
     this.options.onChange?.();
   }
 
-  private crash(reason: Error): void {
-    const flight = this.flight!;
-    this.flight = undefined;
-    if (flight.unanswered.some((call) => call.effect !== 'read'))
-      this.fence.abandon(flight.connection);
-    this.recover(flight.wreckage(), reason, refusalIn(reason));
+  private onDisconnect(reason: Error): void {
+    const pending = this.pending!;
+    this.pending = undefined;
+    if (pending.unanswered.some((call) => call.effect !== 'read'))
+      this.stale.abandon(pending.connection);
+    this.recover(pending.attemptsAtClose(), reason, refusalIn(reason));
     this.options.onChange?.();
   }
 
-  private recover(attempts: Attempt[], cause: Error, refusal?: Refusal): void {
+  private recover(attempts: SentCall[], cause: Error, refusal?: Refusal): void {
     const { retry } = this.context.settings;
     const { resend, giveUp } = planResend(attempts, retry.attempts);
-    this.backlog.putBack(resend);
+    this.queue.putBack(resend);
     this.lastRefusal = refusal?.cause;
 
     if (refusal && refusal.remedy !== 'resend' && resend[0] && !this.closeReason) {
@@ -177,7 +177,7 @@ export class Lane implements Flushable {
     }
     if (this.closeReason) return;
     this.flushSoon();
-    this.options.onSetback?.();
+    this.options.onRequeue?.();
   }
 
   private resume(): void {
@@ -188,7 +188,7 @@ export class Lane implements Flushable {
   }
 
   private noteUnreachable(failure?: ConnectFailure): void {
-    this.deadlines.isUnreachable = true;
+    this.timeouts.isUnreachable = true;
     // No failover brings a database that does not exist, as one from `db(99)`.
     if (failure?.step === 'database' && failure.isFinal) {
       const { error } = this.link.explainAbsence()!;

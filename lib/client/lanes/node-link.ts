@@ -116,7 +116,8 @@ export class NodeLink {
     this.heartbeat = setTimeout(() => {
       const askedAt = performance.now();
       const judge = (): void => {
-        if (connection.heardAt < askedAt) connection.close(new Error('the connection fell silent'));
+        if (connection.lastReadAt < askedAt)
+          connection.close(new Error('the connection fell silent'));
         if (!connection.closeReason) this.beat(connection);
       };
       connection.call(['PING'], HEARTBEAT_TIMEOUT_MS).then(judge, judge);

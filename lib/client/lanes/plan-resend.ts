@@ -6,10 +6,10 @@ type Resendable = Pick<
   'effect' | 'observes' | 'pipeline' | 'attempts' | 'isSettled' | 'keys'
 >;
 
-export interface Attempt<T = Call> {
+export interface SentCall<T = Call> {
   call: T;
   /** `ran` is a write that Redis took after it had refused an earlier call. */
-  fate: 'lost' | 'refused' | 'ran';
+  state: 'lost' | 'refused' | 'ran';
 }
 
 export interface ResendPlan<T> {
@@ -23,7 +23,7 @@ export interface ResendPlan<T> {
  * itself is still given up if its second run would land after a later write to the same key.
  */
 export function planResend<T extends Resendable>(
-  attempts: readonly Attempt<T>[],
+  attempts: readonly SentCall<T>[],
   maxAttempts: number,
 ): ResendPlan<T> {
   const plan: ResendPlan<T> = { resend: [], giveUp: [] };
@@ -35,11 +35,14 @@ export function planResend<T extends Resendable>(
   /** Pipelines in which Redis took a write after it had refused an earlier one. */
   const broken = new Set<object | undefined>();
 
-  const objection = ({ call, fate }: Attempt<T>): ResendPlan<T>['giveUp'][0]['why'] | undefined => {
-    if (fate === 'lost' && call.effect === 'write') return 'unsafe';
+  const objection = ({
+    call,
+    state,
+  }: SentCall<T>): ResendPlan<T>['giveUp'][0]['why'] | undefined => {
+    if (state === 'lost' && call.effect === 'write') return 'unsafe';
     if (call.attempts >= maxAttempts) return 'attempts';
     // If a later write ran, so did this one, and its record will answer.
-    if (fate === 'lost' && call.effect === 'recorded') return undefined;
+    if (state === 'lost' && call.effect === 'recorded') return undefined;
     if (call.effect !== 'read' && overtaken.overlaps(call.keys())) return 'overtaken';
     if (call.effect !== 'read' && broken.has(call.pipeline)) return 'overtaken';
     // Calls that only overlap in time may see each other; those of one pipeline may not.
@@ -48,16 +51,16 @@ export function planResend<T extends Resendable>(
   };
 
   for (const attempt of attempts.toReversed()) {
-    const { call, fate } = attempt;
-    const isOpen = fate !== 'ran' && !call.isSettled;
+    const { call, state } = attempt;
+    const isOpen = state !== 'ran' && !call.isSettled;
     const why = isOpen ? objection(attempt) : undefined;
     if (why) plan.giveUp.push({ call, why });
     else if (isOpen) plan.resend.push(call);
 
-    if (fate === 'refused' || call.effect === 'read') continue;
+    if (state === 'refused' || call.effect === 'read') continue;
     if (why || !isOpen || call.effect === 'recorded') overtaken.add(call.keys());
     if (call.pipeline) {
-      if (fate === 'ran') broken.add(call.pipeline);
+      if (state === 'ran') broken.add(call.pipeline);
       if (!written.has(call.pipeline)) written.set(call.pipeline, new KeySet());
       written.get(call.pipeline)!.add(call.keys());
     }

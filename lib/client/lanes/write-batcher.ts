@@ -30,10 +30,10 @@ export class WriteBatcher {
   submit(call: Call): void {
     if (!this.context.settings.exactlyOnce) return this.lane.submit(call);
     if (call instanceof CommandCall && canBeRecorded(call)) {
-      if (this.open.push(call) === 1) process.nextTick(() => this.seal());
+      if (this.open.push(call) === 1) process.nextTick(() => this.flush());
       return;
     }
-    this.seal(call);
+    this.flush(call);
     const isRecordable =
       call instanceof TransactionCall &&
       call.effect !== 'read' &&
@@ -43,7 +43,7 @@ export class WriteBatcher {
   }
 
   /** Passes on what it holds. `next` is the call that will follow. */
-  seal(next?: Call): void {
+  flush(next?: Call): void {
     const calls = this.open;
     this.open = [];
     const overwritten = readsOverwrittenIn(next ? [...calls, next] : calls);

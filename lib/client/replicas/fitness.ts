@@ -26,7 +26,7 @@ export function addSample(samples: readonly Sample[], sample: Sample, maxLag: nu
  * The highest mark that a replica has passed, from its `INFO replication`, or `UNFIT`.
  * `mayBeUnlinked` is for when the master is gone: no replica is linked then, and none falls behind.
  */
-export function judgeReplica(
+export function replicaProgress(
   info: Fields,
   samples: readonly Sample[],
   mayBeUnlinked: boolean,

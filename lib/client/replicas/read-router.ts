@@ -2,7 +2,7 @@ import type { Call } from '../calls/call.js';
 import { ScanCall } from '../calls/scan-call.js';
 import type { ClientContext } from '../context.js';
 import type { Lane } from '../lanes/lane.js';
-import { WaitingRoom } from '../lanes/waiting-room.js';
+import { WaitQueue } from '../lanes/wait-queue.js';
 import { UNFIT } from './fitness.js';
 import type { Replica } from './replica.js';
 import { ReplicaSet } from './replica-set.js';
@@ -13,7 +13,7 @@ const READS_PER_TURN = 64;
 /** Chooses the node for each read, so that none misses a write of this client. */
 export class ReadRouter {
   private readonly replicas: ReplicaSet;
-  private readonly waiting: WaitingRoom<Call>;
+  private readonly waiting: WaitQueue<Call>;
   /** Reads of `readPipeline()`, which ask for a replica whatever `readFrom` says. */
   private readonly wantsReplica = new WeakSet<Call>();
   private turn = 0;
@@ -24,7 +24,7 @@ export class ReadRouter {
     private readonly master: Lane,
     private readonly toMaster: (call: Call) => void,
   ) {
-    this.waiting = new WaitingRoom(
+    this.waiting = new WaitQueue(
       context.settings.maxQueuedCommands,
       'no replica became fit to read from',
     );
@@ -37,7 +37,7 @@ export class ReadRouter {
   }
 
   get isReady(): boolean {
-    return this.replicas.isSurveyed;
+    return this.replicas.isChecked;
   }
 
   get queueDepth(): number {
@@ -79,7 +79,7 @@ export class ReadRouter {
   }
 
   /** For when the master's connection is lost: a replica may be able to answer sooner. */
-  rescueFromMaster(): void {
+  rerouteFromMaster(): void {
     const canMove = ({ replicaMark }: Call): boolean =>
       replicaMark !== undefined && this.replicas.all.some(({ passed }) => passed >= replicaMark);
     this.reroute(this.master.withdraw(canMove));

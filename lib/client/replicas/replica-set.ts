@@ -5,7 +5,7 @@ import type { Endpoint } from '../../wire/socket.js';
 import type { Call } from '../calls/call.js';
 import type { ClientContext } from '../context.js';
 import type { Lane } from '../lanes/lane.js';
-import { addSample, judgeReplica, type Sample } from './fitness.js';
+import { addSample, replicaProgress, type Sample } from './fitness.js';
 import { OffsetCall } from './offset-call.js';
 import { Replica, type ReplicaListener } from './replica.js';
 import { WriteMarks } from './write-marks.js';
@@ -27,18 +27,18 @@ export class ReplicaSet {
     private readonly context: ClientContext,
     private readonly master: Lane,
     private readonly toMaster: (call: Call) => void,
-    private readonly listener: Omit<ReplicaListener, 'judge'>,
+    private readonly listener: Omit<ReplicaListener, 'progressOf'>,
   ) {}
 
   /** Whether every replica has had its first chance to prove fit. */
-  get isSurveyed(): boolean {
-    return this.isSampled && this.all.every((replica) => replica.isJudged);
+  get isChecked(): boolean {
+    return this.isSampled && this.all.every((replica) => replica.isChecked);
   }
 
   start(): void {
     if (this.timer) return;
-    this.timer = setInterval(() => this.survey(), SAMPLE_INTERVAL_MS);
-    this.survey();
+    this.timer = setInterval(() => this.sampleMaster(), SAMPLE_INTERVAL_MS);
+    this.sampleMaster();
   }
 
   close(reason: string): void {
@@ -47,7 +47,7 @@ export class ReplicaSet {
     for (const { lane } of this.all) lane.close(reason);
   }
 
-  private survey(): void {
+  private sampleMaster(): void {
     if (this.isSampling) return this.probeAll();
     this.isSampling = true;
     const mark = this.marks.advance();
@@ -85,9 +85,12 @@ export class ReplicaSet {
     }
     for (const [address, endpoint] of wanted) {
       if (this.byAddress.has(address)) continue;
-      const judge = (info: Fields, wasFit: boolean): number =>
-        judgeReplica(info, this.samples, wasFit && !this.master.connection);
-      this.byAddress.set(address, new Replica(this.context, endpoint, { ...this.listener, judge }));
+      const progressOf = (info: Fields, wasFit: boolean): number =>
+        replicaProgress(info, this.samples, wasFit && !this.master.connection);
+      this.byAddress.set(
+        address,
+        new Replica(this.context, endpoint, { ...this.listener, progressOf }),
+      );
     }
     this.all = [...this.byAddress.values()];
   }

@@ -8,7 +8,7 @@ import { Lane } from '../lanes/lane.js';
 import { UNFIT } from './fitness.js';
 
 export interface ReplicaListener {
-  judge(info: Fields, wasFit: boolean): number;
+  progressOf(info: Fields, wasFit: boolean): number;
   /** It has been judged, or has failed. */
   changed(): void;
   /** Reads that it can no longer answer. */
@@ -26,7 +26,7 @@ export class Replica {
   readonly lane: Lane;
   /** The highest write mark that it has passed. */
   passed = UNFIT;
-  isJudged = false;
+  isChecked = false;
   private isProbing = false;
 
   constructor(
@@ -37,8 +37,8 @@ export class Replica {
     this.lane = new Lane(context, {
       purpose: 'replica',
       replica: new ServerTopology(endpoint),
-      onSetback: () => this.rule(UNFIT),
-      onChange: () => (this.lane.isUnreachable ? this.rule(UNFIT) : void this.probe()),
+      onRequeue: () => this.setProgress(UNFIT),
+      onChange: () => (this.lane.isUnreachable ? this.setProgress(UNFIT) : void this.probe()),
     });
     this.lane.link.start();
   }
@@ -50,28 +50,29 @@ export class Replica {
     const askedAt = performance.now();
     try {
       const info = parseInfo(await connection.call(['INFO', 'replication'], PROBE_TIMEOUT_MS));
-      if (!connection.closeReason) this.rule(this.listener.judge(info, this.passed !== UNFIT));
+      if (!connection.closeReason)
+        this.setProgress(this.listener.progressOf(info, this.passed !== UNFIT));
     } catch (error) {
       // One that is still sending earlier replies is only slow.
       const isSilent =
-        !(error instanceof ReplyError) && connection.heardAt < askedAt + PROBE_TIMEOUT_MS / 2;
+        !(error instanceof ReplyError) && connection.lastReadAt < askedAt + PROBE_TIMEOUT_MS / 2;
       if (isSilent) connection.close(error as Error);
-      this.rule(UNFIT);
+      this.setProgress(UNFIT);
     } finally {
       this.isProbing = false;
     }
   }
 
-  /** Moves its reads elsewhere, those in flight too. */
+  /** Moves its reads elsewhere, those in pending too. */
   retire(): void {
     this.lane.link.stop();
-    this.rule(UNFIT);
+    this.setProgress(UNFIT);
     this.lane.close('the replica has left.');
   }
 
-  private rule(passed: number): void {
+  private setProgress(passed: number): void {
     this.passed = passed;
-    this.isJudged = true;
+    this.isChecked = true;
     if (passed === UNFIT) this.listener.reroute(this.lane.withdraw(() => true));
     this.listener.changed();
   }

@@ -1,5 +1,5 @@
 import type { Duration } from '../../options/duration.js';
-import type { EntityClass } from '../repository.types.js';
+import type { EntityClass } from '../repository-types.js';
 
 export interface RedisEntityOptions {
   /** Each entity is the hash `<keyPrefix><prefix>:<id>`. */
@@ -26,7 +26,7 @@ interface IndexedOptions extends FieldOptions {
 }
 
 /** One use of a property decorator, as written. It is checked when the repository is made. */
-export interface Declaration {
+export interface FieldDeclaration {
   decorator: 'Id' | 'Field' | 'Indexed' | 'Version';
   property: string | symbol;
   options: unknown;
@@ -34,7 +34,7 @@ export interface Declaration {
 }
 
 const entities = new WeakMap<object, RedisEntityOptions>();
-const declarations = new WeakMap<object, Declaration[]>();
+const declarations = new WeakMap<object, FieldDeclaration[]>();
 
 /** Makes a class storable. Only its decorated properties are stored. */
 export function RedisEntity(options: RedisEntityOptions): ClassDecorator {
@@ -66,13 +66,16 @@ export function entityOptionsOf(target: object): RedisEntityOptions | undefined 
 }
 
 /** Those of base classes come first. */
-export function declarationsOf(prototype: object | null): Declaration[] {
+export function declarationsOf(prototype: object | null): FieldDeclaration[] {
   if (!prototype) return [];
   const inherited = declarationsOf(Object.getPrototypeOf(prototype) as object | null);
   return [...inherited, ...(declarations.get(prototype) ?? [])];
 }
 
-function declare(decorator: Declaration['decorator'], options: unknown = {}): PropertyDecorator {
+function declare(
+  decorator: FieldDeclaration['decorator'],
+  options: unknown = {},
+): PropertyDecorator {
   return (prototype, property, descriptor?: PropertyDescriptor) => {
     const isAccessor = descriptor !== undefined && ('get' in descriptor || 'set' in descriptor);
     const own = declarations.get(prototype) ?? [];

@@ -1,13 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import { escapeGlob } from '../../client/commands/prefixes.js';
+import { type Bytes, escapeGlob } from '../../client/index.js';
 import { type RedisSentinelError, unavailable } from '../../errors.js';
-import { check, flag, group } from '../../options/value.schemas.js';
-import type { Bytes } from '../../wire/resp.js';
-import { hashOf } from '../entity/entity.codec.js';
-import type { ReindexOptions, ReindexReport } from '../repository.types.js';
-import { ADOPT, PRUNE, SURVEY } from '../scripts/upkeep.scripts.js';
-import type { EntityStore } from './entity.store.js';
-import { uniqueViolation } from './write.refusals.js';
+import { check, flag, group } from '../../options/value-schemas.js';
+import { hashOf } from '../entity/entity-codec.js';
+import type { ReindexOptions, ReindexReport } from '../repository-types.js';
+import { ADOPT, PRUNE, SURVEY } from '../scripts/upkeep-scripts.js';
+import type { EntityStore } from './entity-store.js';
+import { uniqueViolation } from './write-refusals.js';
 
 const SCAN_COUNT = 1_000;
 const ADOPT_BATCH = 100;
@@ -103,12 +102,12 @@ function problemOf(
 }
 
 /** After a failover the client starts the scan again, so no hash is missed. */
-async function* scanIds({ client, schema }: EntityStore): AsyncGenerator<Buffer[]> {
+async function* scanIds({ redis, schema }: EntityStore): AsyncGenerator<Buffer[]> {
   const start = Buffer.byteLength(`${schema.prefix}:`);
   const pattern = `${escapeGlob(schema.prefix)}:*`;
   let cursor = '0';
   do {
-    const [next, keys] = await client.master.scanBuffer(
+    const [next, keys] = await redis.master.scanBuffer(
       cursor,
       'MATCH',
       pattern,

@@ -12,8 +12,8 @@ import {
 import { ApiNoContentResponse, ApiOperation, ApiParam } from '@nestjs/swagger';
 import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { ApiError } from '../../docs/api-error.decorator.js';
-import { DASHBOARD_OPTIONS, type DashboardOptions } from '../dashboard.options.js';
-import { addressOf } from '../dashboard.state.js';
+import { DASHBOARD_OPTIONS, type DashboardOptions } from '../dashboard-options.js';
+import { addressOf } from '../dashboard-state.js';
 import { Timeline } from '../timeline.js';
 
 enum Fault {

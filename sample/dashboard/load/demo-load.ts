@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { RedisSentinelService } from 'nestjs-redis-sentinel';
-import type { WriterState } from '../dashboard.state.js';
+import type { WriterState } from '../dashboard-state.js';
 import { Timeline } from '../timeline.js';
 import { Writer } from './writer.js';
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type RedisSentinelClient, RedisSentinelError } from 'nestjs-redis-sentinel';
-import type { WriterState } from '../dashboard.state.js';
+import type { WriterState } from '../dashboard-state.js';
 import type { Timeline } from '../timeline.js';
 import { Ledger, type Outcome, type Tally } from './ledger.js';
 import { RateHistory } from './rate-history.js';

@@ -1,0 +1,77 @@
+import { formatAddress } from '../../options/address.js';
+import type { SentinelSource } from '../../options/settings.js';
+import type { Command } from '../command.js';
+import { UsageError } from '../flags.js';
+import { Dialer } from '../dialer.js';
+import type { Output } from '../output.js';
+import { absenceOf, bestOf, survey, witnessesOf } from '../survey.js';
+import { readSettings, TARGET_FLAGS } from '../target-flags.js';
+import { FailoverRequest, type FailoverResult } from './failover-request.js';
+import { Timeline } from './timeline.js';
+
+/** Longer than Sentinel's default failover-timeout, so that its own verdict comes first. */
+const DEFAULT_WAIT_MS = 300_000;
+
+export const failover: Command = {
+  summary: 'Asks Sentinel to promote a replica, and prints the timeline.',
+  failsWhen: 'Sentinel refuses or aborts, or the outcome is unknown',
+  flags: {
+    ...TARGET_FLAGS,
+    wait: { value: 'duration', help: 'how long to follow the failover (5m)' },
+  },
+
+  run(flags, output) {
+    const { source } = readSettings(flags);
+    if (source.kind !== 'sentinel') {
+      throw new UsageError('A failover needs sentinels, but the URL names a single server.');
+    }
+    const waitMs = flags.duration('wait') ?? DEFAULT_WAIT_MS;
+    return new Dialer(flags.duration('timeout')).use((dialer) =>
+      failOver(dialer, source, waitMs, output),
+    );
+  },
+};
+
+async function failOver(
+  dialer: Dialer,
+  source: SentinelSource,
+  waitMs: number,
+  output: Output,
+): Promise<boolean> {
+  const { masterName } = source;
+  const visits = await survey(dialer, source);
+  const witnesses = witnessesOf(visits, masterName);
+  const leader = bestOf(witnesses);
+  if (!leader) throw absenceOf(visits, masterName);
+
+  const timeline = new Timeline(masterName, ({ ms, sentinel, event, detail }) =>
+    output.text(`${String(ms).padStart(7)} ms  ${sentinel}  ${event.padEnd(30)}  ${detail}`),
+  );
+  const hears = await Promise.all(
+    witnesses.map((one) => timeline.listen(dialer, one).catch(() => true)),
+  );
+  if (hears.includes(false)) {
+    output.note('The sentinel user may not subscribe to every event, so the timeline has gaps.');
+  }
+
+  const from = leader.report.master;
+  const request = new FailoverRequest(dialer, masterName, leader, witnesses);
+  let result: FailoverResult = { outcome: 'refused', reason: 'A failover is already in progress.' };
+  if (!(await request.isAnotherUnderWay())) {
+    output.text(
+      `Asking ${formatAddress(leader.endpoint)} to fail over ${masterName} from ${formatAddress(from)}.`,
+    );
+    timeline.start();
+    result = await request.run(waitMs);
+  }
+
+  const ms = timeline.elapsed();
+  const ok = result.outcome === 'completed';
+  if (result.outcome === 'completed') {
+    output.text(`The master is ${formatAddress(result.to)}; the sentinels agreed after ${ms} ms.`);
+  } else {
+    output.note(result.reason);
+  }
+  output.json({ ok, masterName, from, ...result, ms, timeline: timeline.entries });
+  return ok;
+}

@@ -1,0 +1,64 @@
+import type { Address } from '../options/address.js';
+import type { ClientSettings } from '../options/settings.js';
+import type { TopologySnapshot } from '../topology/topology.js';
+import type { Argument } from '../wire/resp.js';
+import type { ScriptRequest } from './calls/script-call.js';
+import type { KeyListener, KeyTracking } from './connections/key-tracker.js';
+import type { ClientStats, Counters } from './context.js';
+import type { Inspector } from './inspection/inspector.js';
+import type { RedisSentinelClient } from './redis-sentinel-client.js';
+
+export interface ClientWatcher {
+  /**
+   * The master is now another server, or another run of the same one, and may lack the last writes
+   * that were acknowledged by `lastReplyAt`. Called before anything is sent to it.
+   */
+  serverChanged?(lastReplyAt: number): void;
+  closed?(): void;
+}
+
+/** All that a feature may do with one named client. Times are those of `performance.now()`. */
+export interface FeatureClient {
+  readonly settings: ClientSettings;
+  readonly counters: Counters;
+  /** The client that users hold, for ordinary commands. */
+  readonly redis: RedisSentinelClient;
+
+  readonly isConnected: boolean;
+  /** The last attempt to reach the master failed. */
+  readonly isUnreachable: boolean;
+  /** Sentinel is promoting a replica: reads go on, and writes wait. */
+  readonly isFailingOver: boolean;
+  readonly isClosed: boolean;
+
+  /** Runs one of this package's scripts. One that only reads follows `readFrom` on `'any'`. */
+  runScript(request: ScriptRequest, route?: 'any' | 'master'): Promise<unknown>;
+  /**
+   * Sends reads to the master back to back, and resolves to their replies as text. It skips
+   * ioredis's work for each argument, so `keys` and the commands carry `keyPrefix` already.
+   */
+  read(commands: readonly (readonly Argument[])[], keys: readonly string[]): Promise<unknown[]>;
+  /** Sends what is queued for the master without waiting for the end of the event loop's turn. */
+  flush(): void;
+
+  watch(watcher: ClientWatcher): void;
+  /** Hears from the master of every change to a key that starts with one of `prefixes`. */
+  trackKeys(prefixes: readonly string[], listener: KeyListener): KeyTracking;
+  /** Asks the nodes themselves, past the queue. `waitMs` bounds each answer. */
+  inspect(waitMs: number): Inspector;
+
+  topology(): TopologySnapshot;
+  /** Where this app dials an address that a node announces. */
+  locate(announced: Address): Address;
+  sharesDatabaseWith(other: FeatureClient): boolean;
+  stats(): ClientStats;
+  warn(message: string): void;
+}
+
+/** The clients of one app, and their injection token. */
+export abstract class FeatureClients {
+  /** The named clients, then those from `db()`. */
+  abstract get all(): FeatureClient[];
+  /** Throws `INVALID_OPTIONS` for a name that no client has. */
+  abstract get(name?: string): FeatureClient;
+}

@@ -1,0 +1,18 @@
+// All that a feature may import of `client/`, `topology/` and `wire/`.
+export { type FeatureClient, FeatureClients } from './feature-client.js';
+export type { RedisSentinelClient } from './redis-sentinel-client.js';
+export type { ClientStats, Counters } from './context.js';
+
+// Scripts and their arguments
+export { LuaScript } from './calls/lua-script.js';
+export type { Effect } from './commands/command-table.js';
+export { escapeGlob } from './commands/prefixes.js';
+export type { Argument, Bytes, Fields } from '../wire/resp.js';
+export { refusalIn } from '../wire/refusal.js';
+
+// Watching
+export type { KeyListener, KeyTracking } from './connections/key-tracker.js';
+export type { Inspector } from './inspection/inspector.js';
+export type { SentinelOpinion } from './inspection/sentinel-opinion.js';
+export type { TopologySnapshot } from '../topology/topology.js';
+export { DeadlineTimer } from '../wire/deadline-timer.js';

@@ -1,0 +1,16 @@
+import type { FeatureClient, Inspector } from '../client/index.js';
+import type { CheckResult } from './check-result.js';
+
+export async function checkPing(
+  inspector: Inspector,
+  _thresholds: object,
+  client: FeatureClient,
+): Promise<CheckResult> {
+  const { address } = inspector;
+  const { role, latencyMs } = await inspector.ping();
+  return {
+    details: { address, role, latencyMs },
+    failures: [role !== 'master' && `The node at ${address} is a ${role}, not the master.`],
+    warnings: [client.isFailingOver && 'A failover is under way, so writes wait.'],
+  };
+}

@@ -1,0 +1,83 @@
+import { invalidOption } from '../errors.js';
+import {
+  type Address,
+  formatAddress,
+  parseAddress,
+  SENTINEL_PORT,
+  splitAddresses,
+} from './address.js';
+import { show } from './duration.js';
+import type { NatMap } from './settings.js';
+import { isBlank, isRecord, optional, Problem } from './value-schemas.js';
+
+const HINT = 'write host:port, or [::1]:port for IPv6';
+
+/** No real port is this, so it can stand for "not given". */
+const ANY_PORT = 1;
+
+function readAddress(value: unknown, defaultPort: number): Address | Problem {
+  if (typeof value === 'string') {
+    if (/[@/]/.test(value)) return new Problem(`a URL belongs in the url option; here, ${HINT}`);
+    return parseAddress(value, defaultPort) ?? new Problem(`${show(value)} is no address; ${HINT}`);
+  }
+  if (!isRecord(value) || typeof value.host !== 'string') {
+    return new Problem('each address is a string, or an object with host and port');
+  }
+  const host = value.host.trim().replace(/^\[(.*)\]$/, '$1');
+  const port = isBlank(value.port) ? defaultPort : (value.port as number);
+  return readAddress(formatAddress({ host, port }), defaultPort);
+}
+
+function readAddresses(value: unknown, defaultPort: number): Address[] | Problem {
+  const items: unknown[] = Array.isArray(value) ? value : [value];
+  // Checked before the split, which could cut a password into pieces that an error would quote.
+  const parts = items.flatMap((item) =>
+    typeof item === 'string' && !/[@/]/.test(item) ? splitAddresses(item) : [item],
+  );
+  const addresses = new Map<string, Address>();
+  for (const part of parts) {
+    const address = readAddress(part, defaultPort);
+    if (address instanceof Problem) return address;
+    addresses.set(formatAddress(address), address);
+  }
+  return addresses.size > 0 ? [...addresses.values()] : new Problem(`the list is empty; ${HINT}`);
+}
+
+export const sentinels = optional((value) => readAddresses(value, SENTINEL_PORT));
+
+export const preferredReplicas = optional((value) => {
+  if (typeof value === 'function') return value as (replica: Address) => boolean;
+  const list = readAddresses(value, ANY_PORT);
+  if (list instanceof Problem) return list;
+  return (replica: Address) =>
+    list.some(({ host, port }) => host === replica.host && [ANY_PORT, replica.port].includes(port));
+});
+
+export const natMap = optional<NatMap>((value) => {
+  if (typeof value === 'function') return natFunction(value as (announced: string) => unknown);
+  if (!isRecord(value)) return new Problem("give a table by 'host:port', or a function");
+
+  const table = new Map<string, Address>();
+  for (const [key, entry] of Object.entries(value)) {
+    const port = /:(\d+)$/.exec(key.trim());
+    if (!port) return new Problem(`the key ${show(key)} is not host:port`);
+    const from = readAddress({ host: key.trim().slice(0, port.index), port: port[1] }, ANY_PORT);
+    if (from instanceof Problem) return from;
+    const to = readAddress(entry, from.port);
+    if (to instanceof Problem) return to;
+    table.set(formatAddress(from), to);
+  }
+  return (announced) => table.get(formatAddress(announced));
+});
+
+function natFunction(map: (announced: string) => unknown): NatMap {
+  return (announced) => {
+    const key = formatAddress(announced);
+    const answer = map(key);
+    if (isBlank(answer)) return undefined;
+    const address = readAddress(answer, announced.port);
+    if (address instanceof Problem)
+      throw invalidOption('natMap', `for ${key}, ${address.message}.`);
+    return address;
+  };
+}

@@ -1,0 +1,89 @@
+import { z } from 'zod';
+import { type Duration, DURATION_HINT, parseDuration, show } from './duration.js';
+import {
+  flag,
+  group,
+  integer,
+  isRecord,
+  type Optional,
+  optional,
+  Problem,
+  timeout,
+} from './value-schemas.js';
+
+export type Class = abstract new (...args: never[]) => object;
+
+/** Takes the place of the built-in encoding, and of its check that a value comes back the same. */
+export interface CacheSerializer {
+  serialize(value: unknown): string | Buffer;
+  /** Gets what `serialize` returned. A throw makes the entry a miss. */
+  deserialize(data: string | Buffer): unknown;
+}
+
+/** What the module, a decorator and a call of `RedisCache` can each set. */
+export interface CacheTuning {
+  /** The client whose Redis holds the entries. @default 'default' */
+  client?: string;
+  /** How long a value is fresh. @default '1m' */
+  ttl?: Duration;
+  /** How long after `ttl` the old value is served while one caller refreshes it. @default 0 */
+  staleWhileRevalidate?: Duration;
+  /** How long after `ttl` the old value is served if the loader fails. @default 0 */
+  staleIfError?: Duration;
+  /** How long to wait for an answer from Redis before going on without it. @default '250ms' */
+  timeout?: Duration;
+  /** How long a loader may keep others waiting. A later result is not stored. @default '1m' */
+  maxLoadTime?: Duration;
+  /** Keeps hits in this process too. @default false */
+  memory?: boolean;
+  /** The classes whose instances may be stored. They add to those that the module lists. */
+  classes?: readonly Class[];
+  serializer?: CacheSerializer;
+}
+
+export interface CacheDefaults extends CacheTuning {
+  /** The size of each client's memory tier. @default 64 MiB */
+  maxMemoryBytes?: number;
+}
+
+/** Ten years, which keeps every expiry exact in Lua's numbers. */
+const MAX_LIFETIME_MS = 3_650 * 86_400_000;
+
+/** Digits with no unit are refused: other caches would read them as seconds. */
+function lifetime(min: number): Optional<number> {
+  return optional((value) => {
+    const ms = parseDuration(value);
+    if (ms === undefined) return new Problem(`${show(value)} is not a duration; ${DURATION_HINT}`);
+    return ms >= min && ms <= MAX_LIFETIME_MS
+      ? ms
+      : new Problem(`${show(value)} is not between ${min} ms and 10 years`);
+  });
+}
+
+const isClass = (value: unknown): value is Class =>
+  typeof value === 'function' && isRecord(value.prototype);
+
+export const cacheTuningShape = {
+  client: z.string('give the name of a client').optional(),
+  ttl: lifetime(1),
+  staleWhileRevalidate: lifetime(0),
+  staleIfError: lifetime(0),
+  timeout: timeout(1),
+  maxLoadTime: timeout(1),
+  memory: flag,
+  classes: optional<readonly Class[]>((value) =>
+    Array.isArray(value) && value.every(isClass)
+      ? value
+      : new Problem('give an array of classes; a circular import can leave one undefined'),
+  ),
+  serializer: optional((value) =>
+    isRecord(value) &&
+    typeof value.serialize === 'function' &&
+    typeof value.deserialize === 'function'
+      ? (value as unknown as CacheSerializer)
+      : new Problem('give an object with the methods serialize and deserialize'),
+  ),
+};
+
+export const cacheDefaultsSchema = group({ ...cacheTuningShape, maxMemoryBytes: integer(1) });
+export type CacheSettings = z.output<typeof cacheDefaultsSchema>;

@@ -1,0 +1,43 @@
+import { types } from 'node:util';
+import { Problem } from '../../options/value-schemas.js';
+import {
+  bigintCodec,
+  booleanCodec,
+  dateCodec,
+  type FieldCodec,
+  jsonCodec,
+  numberCodec,
+  stringCodec,
+} from './field-codecs.js';
+
+const SCALARS = new Map<string | undefined, FieldCodec>(
+  [stringCodec, numberCodec, booleanCodec, dateCodec, bigintCodec].map((one) => [one.type, one]),
+);
+
+/**
+ * For a property whose type TypeScript gives as `Object`, as it does for an interface but also for
+ * `string | null`. It takes the objects. A scalar is stored as its own type would be, beside a mark
+ * that names the type, so the data stays valid when the property gets a type or an index.
+ */
+export const untypedCodec: FieldCodec = {
+  type: 'json',
+  encode: (value) =>
+    Buffer.isBuffer(value)
+      ? new Problem('got a Buffer; declare it with { type: Buffer }')
+      : jsonCodec.encode(value),
+  decode(stored) {
+    const value = jsonCodec.decode(stored);
+    if (value === undefined || (typeof value === 'object' && !(value instanceof Problem)))
+      return value;
+    // `1234` may be a number or text.
+    return new Problem("is no JSON object; declare the property's type, as in { type: String }");
+  },
+};
+
+export function scalarCodecFor(value: unknown): FieldCodec | undefined {
+  return SCALARS.get(types.isDate(value) ? 'date' : typeof value);
+}
+
+export function scalarCodecNamed(type: string | undefined): FieldCodec | undefined {
+  return SCALARS.get(type);
+}

@@ -1,0 +1,151 @@
+import { invalidOption } from '../../errors.js';
+import { DURATION_HINT, parseDuration, show } from '../../options/duration.js';
+import { check, flag, group, optional, Problem } from '../../options/value-schemas.js';
+import {
+  codecOf,
+  type FieldCodec,
+  isWellFormed,
+  numberCodec,
+  stringCodec,
+} from '../codecs/field-codecs.js';
+import { untypedCodec } from '../codecs/untyped-codec.js';
+import { NULL_MARK, RESERVED_PREFIX, TYPE_MARK } from '../layout.js';
+import { invalidEntity } from '../repository-errors.js';
+import type { EntityClass } from '../repository-types.js';
+import { type FieldDeclaration, declarationsOf, entityOptionsOf } from './entity.decorators.js';
+
+/** Keeps the arguments of one write within what Lua can pass to a command. */
+const MAX_FIELDS = 1_000;
+
+export interface FieldSchema {
+  readonly name: string;
+  /** The hash field that stands in for this one while the value is `null`. */
+  readonly nullMark: string;
+  /** Where the class does not tell the type, the hash field that names the type of a scalar. */
+  readonly typeMark?: string;
+  readonly codec: FieldCodec;
+  readonly index?: { unique: boolean; range: boolean };
+}
+
+/** An entity class, checked. */
+export interface EntitySchema {
+  readonly name: string;
+  readonly prototype: object;
+  readonly prefix: string;
+  readonly client?: string;
+  readonly ttl?: number;
+  readonly id: FieldSchema;
+  readonly version?: FieldSchema;
+  /** Without the id and the version. */
+  readonly fields: readonly FieldSchema[];
+}
+
+const text = optional((value) =>
+  typeof value === 'string' && isWellFormed(value)
+    ? value
+    : new Problem(`${show(value)} is not text`),
+);
+const entityOptions = group({
+  prefix: text,
+  client: text,
+  ttl: optional(
+    (value) =>
+      parseDuration(value) ||
+      new Problem(`${show(value)} is no duration above 0; ${DURATION_HINT}`),
+  ),
+});
+const type = optional((value) =>
+  typeof value === 'function' ? value : new Problem('give a class, such as String or Date'),
+);
+const fieldOptions = group({ type });
+const indexedOptions = group({ type, unique: flag, range: flag });
+
+export function schemaOf(target: EntityClass): EntitySchema {
+  const { name } = target;
+  const given = entityOptionsOf(target);
+  if (!given) throw invalidEntity(target, undefined, 'the class needs @RedisEntity({ prefix })');
+  const owner = `@RedisEntity on ${name}`;
+  const { prefix, client, ttl } = check(entityOptions, given, owner);
+  if (!prefix || prefix.startsWith(RESERVED_PREFIX)) {
+    throw invalidOption(
+      `prefix of ${owner}`,
+      `give one such as 'user', which does not start with ${RESERVED_PREFIX}.`,
+    );
+  }
+
+  const prototype = target.prototype as object;
+  // A subclass overrides its base, and @Field adds nothing to another decorator.
+  const declared = new Map<string | symbol, FieldDeclaration>();
+  for (const declaration of declarationsOf(prototype)) {
+    declared.set(declaration.property, merge(target, declared, declaration));
+  }
+  const marked = (...decorators: FieldDeclaration['decorator'][]): FieldSchema[] =>
+    [...declared.values()]
+      .filter(({ decorator }) => decorators.includes(decorator))
+      .map((declaration) => fieldOf(target, declaration));
+
+  const [ids, versions, fields] = [marked('Id'), marked('Version'), marked('Field', 'Indexed')];
+  if (ids.length !== 1 || versions.length > 1)
+    throw invalidEntity(target, undefined, 'the class needs one @Id(), and at most one @Version()');
+  if (fields.length > MAX_FIELDS)
+    throw invalidEntity(target, undefined, `the class has more than ${MAX_FIELDS} fields`);
+  return { name, prototype, prefix, client, ttl, id: ids[0]!, version: versions[0], fields };
+}
+
+function merge(
+  target: EntityClass,
+  declared: Map<string | symbol, FieldDeclaration>,
+  next: FieldDeclaration,
+): FieldDeclaration {
+  const earlier = declared.get(next.property) ?? next;
+  const [base, main] = next.decorator === 'Field' ? [next, earlier] : [earlier, next];
+  if (base.decorator !== 'Field' && base.decorator !== main.decorator) {
+    const problem = `@${base.decorator}() and @${main.decorator}() cannot share a property`;
+    throw invalidEntity(target, String(next.property), problem);
+  }
+  if (earlier.decorator === next.decorator) return next;
+  return { ...main, options: { ...(base.options as object), ...(main.options as object) } };
+}
+
+function fieldOf(target: EntityClass, declaration: FieldDeclaration): FieldSchema {
+  const { decorator, property, options, isAccessor } = declaration;
+  const name = String(property);
+  const refuse = (problem: string): never => {
+    throw invalidEntity(target, name, problem);
+  };
+  const isMark = name.startsWith(NULL_MARK) || name.startsWith(TYPE_MARK);
+  if (typeof property !== 'string' || name === '__proto__' || isMark)
+    refuse('a property of this name cannot be stored');
+  if (isAccessor) refuse('a getter or setter cannot be stored; decorate a plain property');
+
+  const { type, ...index } = check(
+    (decorator === 'Indexed' ? indexedOptions : fieldOptions) as typeof indexedOptions,
+    options,
+    `@${decorator} on ${target.name}.${name}`,
+  );
+  const emitted: unknown = Reflect.getMetadata('design:type', target.prototype as object, name);
+  const known = type ?? (typeof emitted === 'function' && emitted !== Object ? emitted : undefined);
+  const codec = known && codecOf(known);
+  const field = { name, nullMark: NULL_MARK + name };
+
+  if (decorator === 'Version') {
+    if (codec && codec !== numberCodec) refuse('a version is a number');
+    return { ...field, codec: numberCodec };
+  }
+  if (decorator === 'Id') {
+    if (codec && codec !== stringCodec && codec !== numberCodec)
+      refuse('an id is a string or a number');
+    return { ...field, codec: codec ?? stringCodec };
+  }
+  if (decorator === 'Field' && !codec && emitted !== undefined)
+    return { ...field, codec: untypedCodec, typeMark: TYPE_MARK + name };
+  if (!codec) {
+    return refuse(
+      'its type is not known, as happens with unions and without emitDecoratorMetadata; ' +
+        `declare it, as in @${decorator}({ type: String })`,
+    );
+  }
+  if (decorator === 'Field') return { ...field, codec };
+  if (codec.type === 'json') refuse('a nested value cannot be indexed; use @Field()');
+  return { ...field, codec, index: { unique: !!index.unique, range: !!index.range } };
+}

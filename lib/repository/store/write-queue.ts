@@ -1,0 +1,89 @@
+import type { Argument, Bytes } from '../../client/index.js';
+import type { Change } from '../entity/entity-codec.js';
+import { WRITE } from '../scripts/write-script.js';
+import type { EntityStore } from './entity-store.js';
+
+/** Keep one script to a few milliseconds of Redis's time. */
+const MAX_BATCH_CHANGES = 100;
+const MAX_BATCH_BYTES = 1_000_000;
+/** So many saves leave at once, so that Redis works on them while the next ones are prepared. */
+const EARLY_SEND_CHANGES = 32;
+
+export type ScriptReply = [word: Bytes, detail?: unknown, rival?: Bytes];
+/** What the write script says of one change. */
+export type Result = number | ScriptReply;
+
+/** Changes that go in one script. */
+export class Batch {
+  readonly changes: Change[] = [];
+  private bytes = 0;
+
+  get isFull(): boolean {
+    return this.changes.length >= MAX_BATCH_CHANGES || this.bytes >= MAX_BATCH_BYTES;
+  }
+
+  add(change: Change): void {
+    this.changes.push(change);
+    for (const item of change.written) this.bytes += item.length;
+  }
+}
+
+interface Waiter {
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * Sends changes to Redis. Saves that are made side by side share a script, since much of a script's
+ * cost does not depend on its size. Every other call of the repository sends those first.
+ */
+export class WriteQueue {
+  private open = new Batch();
+  private waiters: Waiter[] = [];
+  private isKnownToBeAllowed = false;
+
+  constructor(private readonly store: EntityStore) {}
+
+  enqueue(change: Change): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      // A microtask, so that a save which nobody awaits is still sent before the app shuts down.
+      if (this.waiters.push({ resolve, reject }) === 1) queueMicrotask(this.flush);
+      this.open.add(change);
+      if (!this.open.isFull && this.waiters.length < EARLY_SEND_CHANGES) return;
+      this.flush();
+      this.store.sendNow();
+    });
+  }
+
+  readonly flush = (): void => {
+    const { open, waiters } = this;
+    if (waiters.length === 0) return;
+    this.open = new Batch();
+    this.waiters = [];
+    this.send(open.changes).then(
+      (results) => waiters.forEach((waiter, at) => waiter.resolve(results[at]!)),
+      (error) => waiters.forEach((waiter) => waiter.reject(error)),
+    );
+  };
+
+  async send(changes: Change[]): Promise<Result[]> {
+    this.flush();
+    const { schema, codec, indexes, records, sharedKey } = this.store;
+    const keys = [sharedKey];
+    const args: Argument[] = [
+      indexes,
+      schema.version?.name ?? '',
+      schema.ttl ?? '',
+      this.isKnownToBeAllowed ? '' : 'check',
+    ];
+    for (const { kind, id, expected = '', written, removed } of changes) {
+      keys.push(records + id);
+      args.push(kind, id, expected, written.length, removed.length, ...written, ...removed);
+    }
+    const reply = await this.store.run(WRITE, args, { keys, binary: codec.isBinary });
+    const [expired, ...results] = reply as [number, ...Result[]];
+    this.isKnownToBeAllowed = true;
+    this.store.noteExpired(expired);
+    return results;
+  }
+}

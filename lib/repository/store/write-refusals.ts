@@ -1,0 +1,43 @@
+import type { RedisSentinelError } from '../../errors.js';
+import { show } from '../../options/duration.js';
+import type { Change } from '../entity/entity-codec.js';
+import type { EntitySchema } from '../entity/entity-schema.js';
+import { entityError, invalidEntity } from '../repository-errors.js';
+import type { ScriptReply } from './write-queue.js';
+
+/** The error for a change that the write script turned down. */
+export function refusalOf(
+  schema: EntitySchema,
+  { id, expected }: Change,
+  [word, detail, rival]: ScriptReply,
+): RedisSentinelError {
+  const badId = (problem: string): RedisSentinelError =>
+    invalidEntity(schema, schema.id.name, problem);
+  switch (word.toString()) {
+    case 'conflict': {
+      const state = detail === 0 ? 'is gone or has no version' : `is at version ${Number(detail)}`;
+      const problem = `${show(id)} ${state}, but ${expected || 'none'} was given; read it again`;
+      return entityError('VERSION_CONFLICT', schema, schema.version?.name, problem);
+    }
+    case 'taken':
+      return uniqueViolation(schema, String(detail), id, String(rival));
+    case 'occupied':
+      return badId(`the key of ${show(id)} holds a ${String(detail)}, not a hash`);
+    default:
+      return badId(`the id ${show(id)} would take a key of an entity with a longer prefix`);
+  }
+}
+
+export function uniqueViolation(
+  schema: EntitySchema,
+  field: string,
+  id: string,
+  rival: string,
+): RedisSentinelError {
+  const isDeclared = schema.fields.some(({ name, index }) => name === field && index?.unique);
+  const origin = isDeclared
+    ? ''
+    : '. Another version of the class made it unique; reindex({ dropUndeclared: true }) ends that';
+  const problem = `the value for ${show(id)} is taken by ${show(rival)}${origin}`;
+  return entityError('UNIQUE_VIOLATION', schema, field, problem);
+}
