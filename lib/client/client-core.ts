@@ -2,6 +2,7 @@ import { type RedisSentinelError, unavailable } from '../errors.js';
 import type { Address } from '../options/address.js';
 import type { ClientSettings } from '../options/settings.js';
 import type { TopologySnapshot } from '../topology/topology.js';
+import { performance } from '../wire/clock.js';
 import type { Connection } from '../wire/connection.js';
 import type { Argument } from '../wire/resp.js';
 import { pollUntil } from '../wire/timers.js';

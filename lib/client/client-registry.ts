@@ -68,7 +68,7 @@ export class ClientRegistry implements FeatureClients {
         [...this.#named.values()].map(coreOf).map(async (core) => {
           const { startup, startupTimeout } = core.context.settings;
           if (startup === 'required') await core.whenConnected(startupTimeout);
-          else core.start();
+          else if (startup === 'background') core.start();
         }),
       );
     } catch (error) {

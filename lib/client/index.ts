@@ -1,6 +1,6 @@
 // All that a feature may import of `client/`, `topology/` and `wire/`.
 export { type FeatureClient, FeatureClients } from './feature-client.js';
-export type { RedisSentinelClient } from './redis-sentinel-client.js';
+export { featureClientOf, type RedisSentinelClient } from './redis-sentinel-client.js';
 export type { ClientStats, Counters } from './context.js';
 
 // Scripts and their arguments
@@ -15,4 +15,8 @@ export type { KeyListener, KeyTracking } from './connections/key-tracker.js';
 export type { Inspector } from './inspection/inspector.js';
 export type { SentinelOpinion } from './inspection/sentinel-opinion.js';
 export type { TopologySnapshot } from '../topology/topology.js';
+
+// Time, which a test's fake timers do not stop
+export * from '../wire/clock.js';
 export { DeadlineTimer } from '../wire/deadline-timer.js';
+export { afterReading, withDeadline } from '../wire/timers.js';

@@ -14,6 +14,7 @@ import { DedicatedConnection } from './connections/dedicated-connection.js';
 import type { Listener } from './connections/subscriber.js';
 import type { ClientContext } from './context.js';
 import type { Route } from './dispatcher.js';
+import type { FeatureClient } from './feature-client.js';
 
 // Symbols rather than #fields: `master` and inUse clients inherit from the client they come from.
 const CORE = Symbol('core');
@@ -185,6 +186,11 @@ speedUpCommands(RedisSentinelClient.prototype);
 /** @internal */
 export function coreOf(client: RedisSentinelClient): ClientCore {
   return client[CORE];
+}
+
+/** For a feature that users hand a client to. `undefined` for anything but one of ours. */
+export function featureClientOf(client: unknown): FeatureClient | undefined {
+  return client instanceof RedisSentinelClient ? client[CORE] : undefined;
 }
 
 function viewOf(client: RedisSentinelClient, route: Route): RedisSentinelClient {

@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Redis } from 'ioredis';
+import { nextTick, performance } from '../wire/clock.js';
 import type { ClientContext } from './context.js';
 import type { Lane } from './lanes/lane.js';
 
@@ -63,6 +64,6 @@ export class StatusTracker {
   private show(status: Redis['status'], ...events: string[]): void {
     this.emitter.status = status;
     // Later, so that a listener that throws or calls back cannot upset the lane.
-    for (const event of events) process.nextTick(() => this.emitter.emit(event));
+    for (const event of events) nextTick(() => this.emitter.emit(event));
   }
 }

@@ -28,7 +28,8 @@ export async function checkReplication(
   const topology = client.topology();
   const replicas = listReplicas(info, topology.replicas, (at) => client.locate(at));
   const linked = replicas.filter(({ link }) => link === 'up').length;
-  const needed = minReplicas ?? settings.waitForReplicas;
+  const needed =
+    minReplicas ?? (settings.waitForReplicas === 'auto' ? 0 : settings.waitForReplicas);
   const option = minReplicas === undefined ? 'waitForReplicas' : 'minReplicas';
   return {
     details: { linked, replicas },

@@ -3,6 +3,9 @@ import { z } from 'zod';
 import { natMap, preferredReplicas, sentinels } from './address-schemas.js';
 import type { BackoffSettings } from './backoff.js';
 import { cacheDefaultsSchema } from './cache-options.js';
+import { show } from './duration.js';
+import type { Password } from './options-types.js';
+import { codecs } from './value-codecs.js';
 import {
   backoff,
   flag,
@@ -13,6 +16,7 @@ import {
   optional,
   Problem,
   readFlag,
+  readNumber,
   timeout,
 } from './value-schemas.js';
 
@@ -34,6 +38,29 @@ const verbatim = z
   .transform((value) => value ?? undefined)
   .optional();
 
+const password = z
+  .custom<Password>(
+    (value) => typeof value === 'string' || typeof value === 'function',
+    'give a string, or a function that returns one',
+  )
+  .nullish()
+  .transform((value) => value ?? undefined)
+  .optional();
+
+const family = optional(
+  (value) =>
+    ([0, 4, 6] as const).find((known) => known === readNumber(value)) ??
+    new Problem(`${show(value)} is not 4, 6, or 0 for both`),
+);
+
+const waitForReplicas = optional<number | 'auto'>((value) => {
+  if (typeof value === 'string' && value.toLowerCase() === 'auto') return 'auto';
+  const count = readNumber(value);
+  return Number.isSafeInteger(count) && count >= 0
+    ? count
+    : new Problem(`${show(value)} is not a whole number of at least 0, nor 'auto'`);
+});
+
 const tls = optional<ConnectionOptions | boolean>((value) => {
   if (!isRecord(value))
     return readFlag(value) ?? new Problem("give true, false or Node's TLS options");
@@ -52,28 +79,30 @@ const clientShape = {
   masterName: word,
   url: word,
   username: verbatim,
-  password: verbatim,
+  password,
   sentinelUsername: verbatim,
-  sentinelPassword: verbatim,
+  sentinelPassword: password,
   tls,
   sentinelTls: tls,
   natMap,
+  family,
   db: integer(0),
   keyPrefix: verbatim,
   channelPrefix: verbatim,
-  readFrom: oneOf('master', 'masterPreferred', 'replicaPreferred', 'replica'),
+  readFrom: oneOf('master', 'masterPreferred', 'replicaPreferred', 'replica', 'nearest'),
   preferredReplicas,
   maxReplicaLag: timeout(1),
   commandTimeout: timeout(1),
   retry: group({ attempts: integer(1), backoff: backoff(DEFAULT_BACKOFF) }).optional(),
   maxQueuedCommands: integer(0),
   poolSize: integer(1),
-  waitForReplicas: integer(0),
+  waitForReplicas,
   exactlyOnce: flag,
-  startup: oneOf('required', 'background'),
+  startup: oneOf('required', 'background', 'lazy'),
   startupTimeout: timeout(1),
   shutdownTimeout: timeout(0),
   cache: cacheDefaultsSchema.optional(),
+  codecs,
 };
 
 /** What people bring along from ioredis and other modules. */
@@ -87,7 +116,7 @@ const HINTS = {
   enableTLSForSentinelMode: 'tls covers the sentinels too',
   retryStrategy: 'use retry',
   maxRetriesPerRequest: 'use retry or commandTimeout',
-  lazyConnect: "use startup: 'background'",
+  lazyConnect: "use startup: 'lazy'",
   isGlobal: 'it goes beside useFactory, not in what the factory returns',
   clientNames: 'it goes beside useFactory, not in what the factory returns',
 };

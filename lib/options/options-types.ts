@@ -3,8 +3,12 @@ import type { Address } from './address.js';
 import type { Backoff } from './backoff.js';
 import type { CacheDefaults } from './cache-options.js';
 import type { Duration } from './duration.js';
+import type { ValueCodec } from './value-codecs.js';
 
-export type ReadFrom = 'master' | 'masterPreferred' | 'replicaPreferred' | 'replica';
+export type ReadFrom = 'master' | 'masterPreferred' | 'replicaPreferred' | 'replica' | 'nearest';
+
+/** A password, or a function that is asked for it for each new connection. */
+export type Password = string | (() => string | Promise<string>);
 
 /** An address as text, or in parts. */
 type AddressInput = string | { host: string; port?: number | string };
@@ -26,9 +30,9 @@ export interface RedisClientOptions {
   /** For the data nodes. */
   username?: string;
   /** For the data nodes. */
-  password?: string;
+  password?: Password;
   sentinelUsername?: string;
-  sentinelPassword?: string;
+  sentinelPassword?: Password;
   /** `true` or Node's TLS options, for data nodes and sentinels. @default false */
   tls?: boolean | string | ConnectionOptions;
   /** Overrides `tls` for the sentinels. */
@@ -38,6 +42,8 @@ export interface RedisClientOptions {
    * of that key. An address that it leaves out is used as announced.
    */
   natMap?: Record<string, AddressInput> | ((announced: string) => AddressInput | null | undefined);
+  /** The address family of look-ups: 4, 6, or 0 for both. @default 0 */
+  family?: number | string;
   /** @default 0 */
   db?: number | string;
   /** Put in front of every key, as given. */
@@ -61,18 +67,26 @@ export interface RedisClientOptions {
   maxQueuedCommands?: number | string;
   /** How many connections blocking commands and `withConnection` may use. @default 32 */
   poolSize?: number | string;
-  /** A write resolves only once this many replicas have it. @default 0 */
-  waitForReplicas?: number | string;
+  /**
+   * A write resolves only once this many replicas have it. `'auto'` is one replica or, while none is
+   * in sync, the word of most sentinels that the node is still the master. @default 0
+   */
+  waitForReplicas?: number | Word<'auto'>;
   /** A write whose reply was lost gets its true reply and never runs twice. @default false */
   exactlyOnce?: boolean | string;
-  /** `'background'` lets the app start while Redis is down. @default 'required' */
-  startup?: Word<'required' | 'background'>;
+  /**
+   * `'background'` lets the app start while Redis is down, and `'lazy'` dials nothing until the
+   * first call. @default 'required'
+   */
+  startup?: Word<'required' | 'background' | 'lazy'>;
   /** @default '10s' */
   startupTimeout?: Duration;
   /** How long calls under way may finish at shutdown. @default '5s' */
   shutdownTimeout?: Duration;
   /** Defaults for `@Cached` and `RedisCache`. */
   cache?: CacheDefaults;
+  /** How the cache and repositories store instances of other classes, at any depth. */
+  codecs?: readonly ValueCodec[];
 }
 
 /** The top level describes the client named `default`, and is the default of the others. */

@@ -61,7 +61,7 @@ function toSettings(name: string, layer: Layer, path: string): ClientSettings {
   return {
     name,
     source: toSource(layer, path),
-    access: toAccess(layer.username, layer.password, layer.tls),
+    access: toAccess(layer.username, layer.password, layer.tls, layer.family),
     db: layer.db ?? 0,
     keyPrefix: layer.keyPrefix ?? '',
     channelPrefix: layer.channelPrefix ?? '',
@@ -82,6 +82,7 @@ function toSettings(name: string, layer: Layer, path: string): ClientSettings {
     startupTimeout: layer.startupTimeout ?? 10_000,
     shutdownTimeout: layer.shutdownTimeout ?? 5_000,
     cache: layer.cache ?? {},
+    codecs: layer.codecs ?? [],
   };
 }
 
@@ -104,6 +105,7 @@ function toSource(layer: Layer, path: string): ClientSettings['source'] {
       layer.sentinelUsername,
       layer.sentinelPassword,
       sentinelTls === true ? tls || true : (sentinelTls ?? tls),
+      layer.family,
     ),
   };
 }
@@ -111,10 +113,16 @@ function toSource(layer: Layer, path: string): ClientSettings['source'] {
 /** One object for every plain `true`, so that equal settings can share connections. */
 const DEFAULT_TLS: ConnectionOptions = Object.freeze({});
 
-function toAccess(username = '', password = '', tls: Layer['tls']): Access {
+function toAccess(
+  username = '',
+  password: Layer['password'] = '',
+  tls: Layer['tls'],
+  family: Layer['family'],
+): Access {
   return {
     username: username.trim() || undefined,
-    password: password.trim() ? password : undefined,
+    password: typeof password === 'function' || password.trim() ? password : undefined,
     tls: tls === true ? DEFAULT_TLS : tls || undefined,
+    family: family || undefined,
   };
 }

@@ -2,15 +2,18 @@ import type { ConnectionOptions } from 'node:tls';
 import type { Address } from './address.js';
 import type { BackoffSettings } from './backoff.js';
 import type { CacheSettings } from './cache-options.js';
-import type { ReadFrom } from './options-types.js';
+import type { Password, ReadFrom } from './options-types.js';
+import type { ValueCodec } from './value-codecs.js';
 
 export const DEFAULT_CLIENT = 'default';
 
 /** What it takes to get into a node. */
 export interface Access {
   username?: string;
-  password?: string;
+  password?: Password;
   tls?: ConnectionOptions;
+  /** Unset for both. */
+  family?: 4 | 6;
 }
 
 export type NatMap = (announced: Address) => Address | undefined;
@@ -43,10 +46,11 @@ export interface ClientSettings {
   retry: { attempts: number; backoff: BackoffSettings };
   maxQueuedCommands: number;
   poolSize: number;
-  waitForReplicas: number;
+  waitForReplicas: number | 'auto';
   exactlyOnce: boolean;
-  startup: 'required' | 'background';
+  startup: 'required' | 'background' | 'lazy';
   startupTimeout: number;
   shutdownTimeout: number;
   cache: CacheSettings;
+  codecs: readonly ValueCodec[];
 }

@@ -36,6 +36,7 @@ export class SentinelGroup implements WatcherHost {
       natMap === other.natMap &&
       access.username === other.access.username &&
       access.password === other.access.password &&
+      access.family === other.access.family &&
       access.tls === other.access.tls
     );
   }

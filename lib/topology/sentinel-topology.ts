@@ -1,5 +1,6 @@
 import type { Reporter } from '../events.js';
 import { type Address, formatAddress, sameAddress } from '../options/address.js';
+import { clearInterval, performance, setInterval } from '../wire/clock.js';
 import type { Endpoint } from '../wire/socket.js';
 import { decide, DOUBT_MS, type Evidence, NO_DECISION, type Decision } from './decide.js';
 import { explainAbsence } from './explain-absence.js';

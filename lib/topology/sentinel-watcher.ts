@@ -1,5 +1,6 @@
 import { ReplyError } from 'ioredis';
 import type { Access } from '../options/settings.js';
+import { clearTimeout, setTimeout } from '../wire/clock.js';
 import type { Connection } from '../wire/connection.js';
 import { Link } from '../wire/link.js';
 import type { Argument } from '../wire/resp.js';

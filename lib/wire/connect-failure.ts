@@ -48,7 +48,8 @@ export function explainFailure(
   const option = OPTION_NAMES[kind];
   // A server that does not know HELLO quotes its arguments back.
   const text = error.message.replace(/,? with args beginning with.*/s, '');
-  const what = code || (access.password ? text.replaceAll(access.password, '***') : text);
+  const what =
+    code || (typeof access.password === 'string' ? text.replaceAll(access.password, '***') : text);
 
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
     return new ConnectFailure('dns', `the name ${endpoint.host} does not resolve (${code})`);
@@ -70,6 +71,7 @@ export function explainFailure(
     const fix = `if it does not use TLS, turn off ${option.tls}`;
     return new ConnectFailure(step, `the TLS handshake failed (${what}); ${fix}`);
   }
+  if (step === 'login') return new ConnectFailure(step, `the password function gave ${what}`);
   if (/^(WRONGPASS|NOAUTH)/.test(text)) {
     const problem = access.password ? 'refused the login; check' : 'wants a login; set';
     const names = access.username ? `${option.username} and ${option.password}` : option.password;

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import Denque from 'denque';
+import { nextTick, performance } from './clock.js';
 import { createDecoder } from './ioredis-internals.js';
 import { type Argument, type Bytes, encodeCommand, joinBytes } from './resp.js';
 import type { Endpoint } from './socket.js';
@@ -129,7 +130,7 @@ export class Connection {
   private flushSoon(): void {
     if (this.isFlushScheduled) return;
     this.isFlushScheduled = true;
-    process.nextTick(() => {
+    nextTick(() => {
       this.isFlushScheduled = false;
       if (!this.closeReason) this.flush();
     });

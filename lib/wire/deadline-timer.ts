@@ -1,4 +1,5 @@
 import { MAX_TIMER_MS } from '../options/duration.js';
+import { performance } from './clock.js';
 import { afterReading, type Cancel } from './timers.js';
 
 const MIN_INTERVAL_MS = 10;

@@ -32,7 +32,7 @@ export const DIAL_TIMEOUT_MS = 2_000;
 /** Connects, logs in and checks the role, in one round trip. Rejects with a `ConnectFailure`. */
 export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Connection> {
   const { access, signal, timeoutMs = DIAL_TIMEOUT_MS } = options;
-  const socket = openSocket(endpoint, access.tls);
+  const socket = openSocket(endpoint, access);
   const connection = new Connection(socket, endpoint);
 
   let step: ConnectStep = 'tcp';
@@ -48,27 +48,52 @@ export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Co
   );
   signal?.addEventListener('abort', abort);
 
+  let password: string | undefined;
   try {
     // The login must not be written before the server's certificate has been verified.
-    await new Promise((resolve, reject) => {
-      socket.once(access.tls ? 'secureConnect' : 'connect', resolve);
-      connection.onClose = reject;
-    });
-    await shakeHands(connection, options, () => begin('database'));
+    const closed = new Promise<never>((_, reject) => (connection.onClose = reject));
+    const ready = new Promise((resolve) =>
+      socket.once(access.tls ? 'secureConnect' : 'connect', resolve),
+    );
+    await Promise.race([ready, closed]);
+    begin('login');
+    password = await Promise.race([askPassword(access), closed]);
+    begin('greeting');
+    await shakeHands(connection, { ...options, access: { ...access, password } }, () =>
+      begin('database'),
+    );
     if (connection.closeReason) throw connection.closeReason;
     return connection;
   } catch (error) {
     connection.close(error as Error);
-    throw explainFailure(error as Error, step, { endpoint, ...options });
+    throw explainFailure(error as Error, step, {
+      endpoint,
+      ...options,
+      access: { ...access, password },
+    });
   } finally {
     cancelTimeout();
     signal?.removeEventListener('abort', abort);
   }
 }
 
+export async function askPassword({ password }: Access): Promise<string | undefined> {
+  if (typeof password !== 'function') return password;
+  let given: unknown;
+  try {
+    given = await password();
+  } catch (error) {
+    // Only the kind of error: its message can quote the secret, as JSON.parse's does.
+    const { code, name } = Object(error) as NodeJS.ErrnoException;
+    throw new ConnectFailure('login', `the password function failed (${code ?? name})`);
+  }
+  if (typeof given === 'string') return given || undefined;
+  throw new ConnectFailure('login', `the password function gave ${typeof given}, not text`, true);
+}
+
 async function shakeHands(
   connection: Connection,
-  options: DialOptions,
+  options: DialOptions & { access: { password?: string } },
   onSelectRefused: () => void,
 ): Promise<void> {
   const { username, password } = options.access;

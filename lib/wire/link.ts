@@ -1,4 +1,5 @@
 import { backoffDelay, type BackoffSettings } from '../options/backoff.js';
+import { clearTimeout, performance, setTimeout } from './clock.js';
 import { type ConnectFailure, type ConnectStep, explainFailure } from './connect-failure.js';
 import type { Connection } from './connection.js';
 import { dial, DIAL_TIMEOUT_MS, type DialOptions } from './dial.js';

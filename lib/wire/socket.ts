@@ -1,6 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
-import { checkServerIdentity, connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { checkServerIdentity, connect as connectTls } from 'node:tls';
 import type { Address } from '../options/address.js';
+import type { Access } from '../options/settings.js';
 
 /** Where to dial. `announced` is what Sentinel called the node, if `natMap` changed that. */
 export interface Endpoint extends Address {
@@ -11,7 +12,7 @@ export interface Endpoint extends Address {
 const KEEP_ALIVE_MS = 10_000;
 
 /** Starts to connect. The name is resolved afresh each time. */
-export function openSocket({ host, port, announced }: Endpoint, tls?: ConnectionOptions): Socket {
+export function openSocket({ host, port, announced }: Endpoint, { tls, family }: Access): Socket {
   const socket = tls
     ? connectTls({
         servername: isIP(host) ? undefined : host,
@@ -22,10 +23,9 @@ export function openSocket({ host, port, announced }: Endpoint, tls?: Connection
           return fitsAnnounced ? undefined : mismatch;
         },
         ...tls,
-        host,
-        port,
+        ...{ host, port, family },
       })
-    : connect({ host, port });
+    : connect({ host, port, family });
   socket.once('connect', () => socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS));
   return socket;
 }

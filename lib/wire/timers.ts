@@ -1,3 +1,12 @@
+import {
+  clearImmediate,
+  clearTimeout,
+  performance,
+  setImmediate,
+  setTimeout,
+  sleep,
+} from './clock.js';
+
 export type Cancel = () => void;
 
 /**
@@ -26,7 +35,7 @@ export async function pollUntil(isDone: () => boolean, ms: number): Promise<bool
   const deadline = performance.now() + ms;
   while (!isDone()) {
     if (performance.now() >= deadline) return false;
-    await new Promise((resolve) => setTimeout(resolve, 2));
+    await sleep(2);
   }
   return true;
 }

@@ -1,4 +1,5 @@
 import type { Command } from 'ioredis';
+import { performance } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Bytes } from '../../wire/resp.js';
 import type { CommandInfo } from '../commands/command-table.js';

@@ -1,4 +1,5 @@
 import { outcomeUnknown, unavailable } from '../../errors.js';
+import { performance, setImmediate } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Bytes } from '../../wire/resp.js';
 import type { Effect } from '../commands/command-table.js';

@@ -39,7 +39,8 @@ export class DedicatedConnection extends Redis {
     else topology.start();
 
     super({
-      ...settings.access,
+      username: settings.access.username,
+      password: typeof settings.access.password === 'string' ? settings.access.password : undefined,
       db: settings.db,
       maxRetriesPerRequest: null,
       maintNotifications: 'disabled',

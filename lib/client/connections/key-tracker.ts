@@ -1,3 +1,4 @@
+import { clearTimeout, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import type { ClientContext } from '../context.js';
 import { NodeLink } from '../lanes/node-link.js';

@@ -32,7 +32,7 @@ export class MasterConnector extends AbstractConnector {
     const { master } = topology;
     if (!this.connecting || this.isShutDown || !master) throw new Error(CLOSED);
 
-    const socket = (this.stream = openSocket(master, settings.access.tls));
+    const socket = (this.stream = openSocket(master, settings.access));
     socket.once('error', (error) => (this.firstError = error));
     const follow = (): void => {
       // What was corked never left, and ioredis sends it to the next master.

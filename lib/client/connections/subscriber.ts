@@ -1,4 +1,5 @@
 import { ReplyError } from 'ioredis';
+import { performance, queueMicrotask } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import type { ClientContext } from '../context.js';
 import { NodeLink } from '../lanes/node-link.js';

@@ -1,5 +1,6 @@
 import { formatAddress } from '../../options/address.js';
 import type { Topology } from '../../topology/topology.js';
+import { performance } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { isForbidden } from '../../wire/refusal.js';
 import { type Fields, parseInfo, parsePairs } from '../../wire/resp.js';

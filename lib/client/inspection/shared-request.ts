@@ -1,3 +1,4 @@
+import { performance } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { afterReading } from '../../wire/timers.js';
 

@@ -1,5 +1,6 @@
 import { totalBackoff } from '../../options/backoff.js';
 import type { ClientSettings } from '../../options/settings.js';
+import { performance } from '../../wire/clock.js';
 import type { Call } from '../calls/call.js';
 import { DeadlineTimer } from '../../wire/deadline-timer.js';
 import type { SendQueue } from './send-queue.js';

@@ -1,3 +1,5 @@
+import { setImmediate } from '../../wire/clock.js';
+
 export interface Flushable {
   readonly isAwaitingReplies: boolean;
   flush(): void;

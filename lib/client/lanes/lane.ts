@@ -1,4 +1,5 @@
 import { backoffDelay } from '../../options/backoff.js';
+import { clearTimeout, setTimeout } from '../../wire/clock.js';
 import type { ConnectFailure } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Call } from '../calls/call.js';
@@ -144,7 +145,8 @@ export class Lane implements Flushable {
     this.stale.killVia(connection);
     this.timeouts.isUnreachable = false;
     connection.onDrain = () => this.flushSoon();
-    this.pending = new PendingCalls(connection, this.context.settings.waitForReplicas, {
+    const { waitForReplicas } = this.context.settings;
+    this.pending = new PendingCalls(connection, waitForReplicas === 'auto' ? 1 : waitForReplicas, {
       wantFlush: () => this.flushSoon(),
       refused: (refusal, attempts) => this.recover(attempts, refusal.cause, refusal),
     });

@@ -1,5 +1,6 @@
 import { RedisSentinelError } from '../../errors.js';
 import type { Topology } from '../../topology/topology.js';
+import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import { type ConnectFailure, describeEndpoint } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import { Link, type LinkListener } from '../../wire/link.js';

@@ -1,4 +1,5 @@
 import Denque from 'denque';
+import { setImmediate } from '../../wire/clock.js';
 import { DeadlineTimer } from '../../wire/deadline-timer.js';
 
 export interface Waiter {

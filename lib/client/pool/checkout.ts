@@ -1,3 +1,4 @@
+import { queueMicrotask } from '../../wire/clock.js';
 import { BlockingCall } from '../calls/blocking-call.js';
 import type { Call } from '../calls/call.js';
 import type { Lane } from '../lanes/lane.js';

@@ -1,3 +1,4 @@
+import { setImmediate, sleep } from '../../wire/clock.js';
 import type { Cancel } from '../../wire/timers.js';
 import { BlockingCall } from '../calls/blocking-call.js';
 import type { ClientContext } from '../context.js';
@@ -112,7 +113,7 @@ export class Pool {
       // More than once, as the pop may not have reached Redis yet, nor its answer us.
       while (isStillNeeded() && lane.unanswered[0] === call && call.isBeingUnblocked) {
         await side.call(['CLIENT', 'UNBLOCK', connection.identity.id, 'ERROR']);
-        await new Promise((resolve) => setTimeout(resolve, 5));
+        await sleep(5);
       }
     } catch {
       // The ACL forbids it, or the node has gone: the ordinary rule for a lost reply applies.

@@ -1,5 +1,6 @@
 import { ReplyError } from 'ioredis';
 import { formatAddress } from '../../options/address.js';
+import { clearInterval, performance, setInterval } from '../../wire/clock.js';
 import type { Fields } from '../../wire/resp.js';
 import type { Endpoint } from '../../wire/socket.js';
 import type { Call } from '../calls/call.js';

@@ -1,5 +1,6 @@
 import { ReplyError } from 'ioredis';
 import { ServerTopology } from '../../topology/server-topology.js';
+import { performance } from '../../wire/clock.js';
 import { type Fields, parseInfo } from '../../wire/resp.js';
 import type { Endpoint } from '../../wire/socket.js';
 import type { Call } from '../calls/call.js';
