@@ -8,6 +8,7 @@ export default {
     '^nestjs-redis-sentinel$': '<rootDir>/lib/index.ts',
     '^nestjs-redis-sentinel/terminus$': '<rootDir>/lib/health/index.ts',
     '^nestjs-redis-sentinel/testing$': '<rootDir>/lib/testing/index.ts',
+    '^nestjs-redis-sentinel/(throttler|keyv|session)$': '<rootDir>/lib/stores/$1/index.ts',
     // Fastify's middleware plugin requires an ESM-only copy, which jest cannot do before Node 24.
     '^path-to-regexp$': '<rootDir>/node_modules/path-to-regexp',
     '^(\\.{1,2}/.*)\\.js$': '$1',
