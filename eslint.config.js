@@ -50,6 +50,10 @@ export default defineConfig(
     },
   },
   layering,
+  {
+    files: ['scripts/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: ['**/compat/*'] }] },
+  },
   { files: ['sample/dashboard/public/*.js'], languageOptions: { globals: globals.browser } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
 );

@@ -1,5 +1,7 @@
 // Installs the package into fresh apps and runs them. Arguments pick apps by a part of their name.
 import { fail, root } from '../scripts/commands.js';
+import { ensureDependencies } from '../scripts/dependencies.js';
+import { ensureRedisServer } from '../scripts/redis-server.js';
 import { FreshApp } from './fresh-app.js';
 import { APPS, NODE_VERSIONS, untestedPeers } from './matrix.js';
 import { commitSnapshot, installNode, packTarball } from './sources.js';
@@ -9,6 +11,9 @@ const filters = process.argv.slice(2);
 const rows = APPS.filter(({ name }) => filters.every((filter) => name.includes(filter)));
 if (rows.length === 0) fail(`No such app. There are:\n${APPS.map(({ name }) => name).join('\n')}`);
 if (untestedPeers().length > 0) fail(`No app installs ${untestedPeers().join(', ')}.`);
+
+ensureDependencies();
+ensureRedisServer();
 
 const workspace = new Workspace();
 const apps = rows.map((row) => new FreshApp(workspace, row));

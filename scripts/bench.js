@@ -2,7 +2,7 @@
 // suites that its arguments name.
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { root, run } from './commands.js';
+import { build, root, run } from './commands.js';
 import { ensureDependencies } from './dependencies.js';
 import { ensureRedisServer } from './redis-server.js';
 
@@ -11,7 +11,7 @@ ensureRedisServer();
 if (!existsSync(join(root, 'bench/node_modules'))) {
   run('npm', ['ci', '--prefix', 'bench', '--no-audit', '--no-fund']);
 }
-run('npm', ['run', '--silent', 'build']);
+build('code', 'types');
 rmSync(join(root, 'bench/dist'), { recursive: true, force: true });
 run('npx', ['tsc', '-p', 'bench']);
 run(process.execPath, ['bench/dist/main.js', ...process.argv.slice(2)]);

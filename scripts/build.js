@@ -1,25 +1,17 @@
-// Builds ESM and CommonJS: each alone fails under the default jest of one Nest major.
-import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+// `npm run build`: builds the named targets, or the whole package. One whose inputs have not
+// changed is left as it is, and its compiler is not even loaded.
+import { buildIfStale } from './build/stamps.js';
+import { fail } from './commands.js';
 
-const compiler = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const compile = (...flags) =>
-  execFileSync(process.execPath, [compiler, '-p', 'tsconfig.build.json', ...flags], {
-    stdio: 'inherit',
-  });
+const LIBRARY = ['lib', 'tsconfig.json', 'tsconfig.build.json'];
+const TARGETS = {
+  code: { inputs: LIBRARY, output: 'dist', files: /(\.js|package\.json|\.txt)$/ },
+  types: { inputs: LIBRARY, output: 'dist', files: /\.d\.ts$/ },
+  sample: { inputs: ['sample'], output: 'sample/dist', files: /\.js$/ },
+};
 
-rmSync('dist', { recursive: true, force: true });
-compile();
-// npm does this when it links the command, but not again after a rebuild.
-chmodSync('dist/esm/cli/main.js', 0o755);
-compile(
-  '--outDir',
-  'dist/cjs',
-  '--module',
-  'commonjs',
-  '--moduleResolution',
-  'bundler',
-  '--noCheck',
-);
-writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+const names = process.argv.length > 2 ? process.argv.slice(2) : ['code', 'types'];
+for (const name of names) {
+  if (!Object.hasOwn(TARGETS, name)) fail(`The targets are ${Object.keys(TARGETS).join(', ')}.`);
+  await buildIfStale(name, TARGETS[name], async () => (await import(`./build/${name}.js`)).build());
+}

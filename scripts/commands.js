@@ -10,6 +10,11 @@ export function run(command, args) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/** Brings targets of scripts/build.js up to date. */
+export function build(...targets) {
+  run(process.execPath, ['scripts/build.js', ...targets]);
+}
+
 export function fail(message) {
   console.error(message);
   process.exit(1);

@@ -1,19 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { transformSync } from '@swc/core';
+import { transpile } from './build/transpile.js';
 import { root } from './commands.js';
 
 /** The last release. What it stored must open, and its processes must run beside today's. */
 export const RELEASED = '72fb27b';
-
-const SWC = {
-  jsc: {
-    target: 'es2023',
-    parser: { syntax: 'typescript', decorators: true },
-    transform: { legacyDecorator: true },
-  },
-};
 
 /** Builds the released library from git's history, once, and gives the folder of its `index.js`. */
 export function ensureReleased() {
@@ -30,8 +22,7 @@ export function ensureReleased() {
   for (const name of fs.readdirSync(work, { recursive: true })) {
     if (!name.endsWith('.ts')) continue;
     const file = join(work, name);
-    const { code } = transformSync(fs.readFileSync(file, 'utf8'), SWC);
-    fs.writeFileSync(file.replace(/ts$/, 'js'), code);
+    fs.writeFileSync(file.replace(/ts$/, 'js'), transpile(file));
     fs.rmSync(file);
   }
   fs.writeFileSync(join(work, 'package.json'), '{ "type": "module" }\n');

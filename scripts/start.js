@@ -1,7 +1,7 @@
 // `npm start`: does its own set-up on a fresh clone, then runs the sample in this process.
 // package.json runs it with `exec`, since a shell in between would not pass on npm's signals.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { run } from './commands.js';
+import { build } from './commands.js';
 import { ensureDependencies } from './dependencies.js';
 import { ensureRedisServer } from './redis-server.js';
 
@@ -10,8 +10,7 @@ const hasRedis = process.env.REDIS_SENTINELS?.trim() || process.env.REDIS_URL?.t
 const steps = [
   ensureDependencies,
   () => hasRedis || ensureRedisServer(),
-  () => run('npm', ['run', '--silent', 'build']),
-  () => run('npm', ['run', '--silent', 'build:sample']),
+  () => build('code', 'sample'),
 ];
 
 // The steps block, so a signal takes effect between two, and leaves no compiler running.

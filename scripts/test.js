@@ -1,13 +1,12 @@
 // `npm test`: does its own set-up on a fresh clone, then passes its arguments to jest.
-import { run } from './commands.js';
+import { build, run } from './commands.js';
 import { ensureDependencies } from './dependencies.js';
 import { ensureRedisServer } from './redis-server.js';
 
 ensureDependencies();
 ensureRedisServer();
 // Some tests run the built package and sample in child processes.
-run('npm', ['run', '--silent', 'build']);
-run('npm', ['run', '--silent', 'build:sample']);
+build('code', 'sample');
 run(process.execPath, [
   '--experimental-vm-modules',
   '--disable-warning=ExperimentalWarning',

@@ -1,0 +1,56 @@
+// Node spends far longer on finding and linking files than on running them, so the library ships
+// as a few bundles. Entry points share chunks, and so have one copy of each class.
+import { chmodSync, readFileSync } from 'node:fs';
+import { isAbsolute, join } from 'node:path';
+import { rolldown } from 'rolldown';
+import { root } from '../commands.js';
+import { writeFile } from './stamps.js';
+
+/** Loading all of zod takes as long as loading ioredis. The bundles hold the part that they use. */
+const INLINED = ['zod'];
+
+const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const entryPoints = Object.values(manifest.exports).flatMap((entry) => entry.import?.default ?? []);
+const programs = Object.values(manifest.bin);
+
+/** Builds ESM and CommonJS: each alone fails under the default jest of one Nest major. */
+export async function build() {
+  await Promise.all([bundle('esm', [...entryPoints, ...programs]), bundle('cjs', entryPoints)]);
+  writeFile(join(root, 'dist/cjs/package.json'), '{ "type": "commonjs" }\n');
+  writeFile(join(root, 'dist/licenses.txt'), INLINED.map(licenseOf).join('\n'));
+  // npm does this when it links a command, but not again after a rebuild.
+  for (const program of programs) chmodSync(join(root, program), 0o755);
+}
+
+async function bundle(format, files) {
+  const names = files.map((file) => /dist\/esm\/(.*)\.js$/.exec(file)[1]);
+  const bundler = await rolldown({
+    cwd: root,
+    input: Object.fromEntries(names.map((name) => [name, `lib/${name}.ts`])),
+    platform: 'node',
+    tsconfig: join(root, 'tsconfig.build.json'),
+    external: (id) => !/^[.\0]/.test(id) && !isAbsolute(id) && !isOwn(id.split('/')[0]),
+    onLog(level, log, report) {
+      report(level === 'warn' ? 'error' : level, log);
+    },
+  });
+  await bundler.write({
+    format,
+    dir: join(root, 'dist', format),
+    chunkFileNames: 'chunks/[name].js',
+    // Jest has no `import()` without a flag.
+    dynamicImportInCjs: false,
+    comments: { jsdoc: false },
+  });
+  await bundler.close();
+}
+
+/** The compiler's own helpers, for decorators, come under a package's name too. */
+function isOwn(name) {
+  return INLINED.includes(name) || name === '@oxc-project';
+}
+
+function licenseOf(name) {
+  const text = readFileSync(join(root, 'node_modules', name, 'LICENSE'), 'utf8');
+  return `The bundles hold parts of ${name}, under this license:\n\n${text}`;
+}
