@@ -8,6 +8,7 @@ import type {
 } from './cache-types.js';
 import { type CacheDeclaration, declare, type Method } from './methods/declarations.js';
 import { BINDER, type Bound, MethodBinder } from './methods/method-binder.js';
+import { warnOfNoCache } from './methods/unbound.js';
 
 /** Serves the method's result from the cache, and runs it once for all processes on a miss. */
 export function Cached(options?: CachedOptions): AsyncMethodDecorator {
@@ -35,7 +36,7 @@ function decorator(kind: CacheDeclaration['kind'], options: unknown): AsyncMetho
     }
     const declaration = { kind, property, options, method };
     declare(target, declaration);
-    // Optional, so that a missing module gets the explanation below instead of Nest's.
+    // Optional, so that a testing module without ours still compiles.
     Inject(MethodBinder)(target, BINDER);
     Optional()(target, BINDER);
 
@@ -43,7 +44,10 @@ function decorator(kind: CacheDeclaration['kind'], options: unknown): AsyncMetho
       // Not async, which would cost a hit from memory two more promises.
       try {
         const binder = this?.[BINDER];
-        if (!binder) throw unbound(owner);
+        if (!binder) {
+          warnOfNoCache(target, owner);
+          return Promise.resolve(declaration.method.apply(this, args));
+        }
         return Promise.resolve(binder.handlerFor(this, declaration).handle(this, args));
       } catch (error) {
         // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- passed on as thrown
@@ -63,13 +67,4 @@ function disguise(wrapper: Method, method: Method): Method {
     name: { value: method.name },
     length: { value: method.length },
   });
-}
-
-function unbound(owner: string): RedisSentinelError {
-  return new RedisSentinelError(
-    'INVALID_OPTIONS',
-    `${owner} has no cache. Import RedisSentinelModule, and call the method on an instance that ` +
-      'Nest has finished constructing. One from useFactory or useValue must be a singleton, and ' +
-      'gets its cache when the app is initialised.',
-  );
 }

@@ -35,7 +35,16 @@ export class ClientCache {
     client.watch({ serverChanged: (at) => gate.replayEvictions(at), closed: () => this.stop() });
   }
 
-  startMemory(): MemoryTier {
+  get isEnabled(): boolean {
+    return this.defaults.enabled !== false;
+  }
+
+  /** Connects the memory tier ahead of the first call, where the client connects ahead too. */
+  prepareMemory(): void {
+    if (this.isEnabled && this.client.settings.startup !== 'lazy') this.startMemory();
+  }
+
+  private startMemory(): MemoryTier {
     return (this.memory ??= new MemoryTier(this.client, this.gate.prefix, this.warnings));
   }
 
@@ -50,6 +59,7 @@ export class ClientCache {
 
   /** Evicts entries and stamps, now or as soon as Redis is back. */
   async evict(targets: readonly string[], timeout = this.timeout): Promise<void> {
+    if (!this.isEnabled) return;
     for (let i = 0; i < targets.length; i += EVICTIONS_PER_SCRIPT) {
       const some = targets.slice(i, i + EVICTIONS_PER_SCRIPT);
       await this.deliver(some, { script: EVICT, keys: [], args: some }, timeout);
@@ -58,6 +68,7 @@ export class ClientCache {
 
   /** The eviction is complete after the first step. The sweep only gives the memory back early. */
   async clear(timeout = this.timeout): Promise<void> {
+    if (!this.isEnabled) return;
     const { gate } = this;
     await this.evict([EVERYTHING], timeout);
     const pattern = `${escapeGlob(gate.prefix)}*`;

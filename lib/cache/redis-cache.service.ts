@@ -30,19 +30,19 @@ export class RedisCache {
       throw invalidOption('load of RedisCache.getOrSet', 'give a function.');
     }
     const [cache, source] = this.#locate('getOrSet', key, options, load);
-    return (await cache.reads.getOrLoad(source)) as T;
+    return cache.isEnabled ? ((await cache.reads.getOrLoad(source)) as T) : load();
   }
 
   /** The fresh value, or `undefined`. */
   async get<T = unknown>(key: Key, options?: CacheEntryOptions<T>): Promise<T | undefined> {
     const [cache, source] = this.#locate('get', key, options);
-    return (await cache.reads.get(source)) as T | undefined;
+    return cache.isEnabled ? ((await cache.reads.get(source)) as T | undefined) : undefined;
   }
 
   /** Replaces the entry. If the value cannot be stored, the old one is evicted all the same. */
   async set<T>(key: Key, value: T, options?: CacheEntryOptions<T>): Promise<void> {
     const [cache, source] = this.#locate('set', key, options);
-    await cache.set(source, twinsOf(source.key, key), value);
+    if (cache.isEnabled) await cache.set(source, twinsOf(source.key, key), value);
   }
 
   async delete(key: Key, options?: CacheTarget & { name?: string }): Promise<void> {

@@ -42,6 +42,8 @@ export interface CacheTuning {
 }
 
 export interface CacheDefaults extends CacheTuning {
+  /** `false` makes every decorator a plain call, and `RedisCache` an empty cache. @default true */
+  enabled?: boolean | string;
   /** The size of each client's memory tier. @default 64 MiB */
   maxMemoryBytes?: number;
 }
@@ -85,5 +87,9 @@ export const cacheTuningShape = {
   ),
 };
 
-export const cacheDefaultsSchema = group({ ...cacheTuningShape, maxMemoryBytes: integer(1) });
+export const cacheDefaultsSchema = group({
+  ...cacheTuningShape,
+  enabled: flag,
+  maxMemoryBytes: integer(1),
+});
 export type CacheSettings = z.output<typeof cacheDefaultsSchema>;

@@ -282,17 +282,6 @@ describe('providers', () => {
     expect(app.get('warm')).toEqual([[], [], 1]);
   });
 
-  it('that the cache cannot reach fail with the reason', async () => {
-    const type = finder();
-    const { app } = await startCache({ url: server.url }, [
-      { provide: type, useFactory: () => new type(), scope: Scope.REQUEST },
-    ]);
-    const without = await Test.createTestingModule({ providers: [type] }).compile();
-    for (const instance of [await app.resolve(type), new type(), without.get(type)]) {
-      await expect(instance.find()).rejects.toThrow('@Cached on Finder.find has no cache');
-    }
-  });
-
   it('that can see the request need a key function, which gets the instance', async () => {
     @Injectable()
     class Tenant {

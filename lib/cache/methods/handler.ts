@@ -45,7 +45,8 @@ export class Handler {
 
   handle(self: unknown, args: unknown[]): unknown {
     const { condition } = this.settings;
-    if (condition && !condition.apply(self, args)) return this.method.apply(self, args);
+    const isPlain = !this.cache.isEnabled || (condition && !condition.apply(self, args));
+    if (isPlain) return this.method.apply(self, args);
     if (this.kind === 'CacheEvict') return this.runAndEvict(self, args);
     const call = new MethodCall(this, self, args);
     if (this.kind === 'Cached') return this.cache.reads.getOrLoad(call);

@@ -55,7 +55,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
   }
 
   onApplicationBootstrap(): void {
-    for (const handler of this.#checked) if (handler.usesMemory) handler.cache.startMemory();
+    for (const handler of this.#checked) if (handler.usesMemory) handler.cache.prepareMemory();
   }
 
   /** A `useValue` instance can outlive its app, as in tests. */
