@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { invalidOption } from '../errors.js';
 import { show } from '../options/duration.js';
-import { classNameOf } from './values/shapes.js';
-import { Unwritable, ValueWriter } from './values/value-writer.js';
+import { Unwritable } from '../values/value-writer.js';
+import { writeArguments } from './values/cache-dialect.js';
 
 /** After the client's `keyPrefix`. The digit is the version of the layout and of the payloads. */
 export const NAMESPACE = 'nrs-cache:1:';
@@ -25,7 +25,7 @@ export function keyOf(args: readonly unknown[], owner: string): string {
     if (Number.isSafeInteger(only) && !Object.is(only, -0)) return `#${only as number}`;
   }
   try {
-    const text = new ValueWriter('arguments', classNameOf).write(args);
+    const text = writeArguments(args);
     return text.length > MAX_KEY_LENGTH ? digest(text) : text;
   } catch (error) {
     if (!(error instanceof Unwritable)) throw error;

@@ -17,3 +17,6 @@ export const TYPE_MARK = '__type:';
 export function bookkeepingStem(keyPrefix: string, prefix: string): string {
   return `${keyPrefix}${RESERVED_PREFIX}-repo:${prefix.replace(/[%#]/g, encodeURIComponent)}#`;
 }
+
+/** Of all the fields of one write together. A script holds Redis while it copies them. */
+export const MAX_ENTITY_BYTES = 64 * 2 ** 20;

@@ -65,7 +65,7 @@ function repositoryOf(entity: EntityClass, clients?: FeatureClients): RedisRepos
   }
   const opened = apps.get(clients) ?? new Map<EntityClass, Opened>();
   if (!opened.has(entity)) {
-    const schema = schemaOf(entity);
+    const schema = schemaOf(entity, (name) => clients.get(name).settings.codecs);
     const store = new EntityStore(schema, clients.get(schema.client));
     for (const other of opened.values()) {
       store.cedeTo(other.store);

@@ -3,9 +3,9 @@ import fc from 'fast-check';
 import { Problem } from '../../lib/options/value-schemas.js';
 import { parseDate } from '../../lib/repository/codecs/date-codec.js';
 import { codecOf } from '../../lib/repository/codecs/field-codecs.js';
-import { parseNested, stringifyNested } from '../../lib/repository/codecs/nested-codec.js';
 import { SORT_KEYS } from '../../lib/repository/scripts/sort-keys-lua.js';
 import { useServer } from '../support/server.js';
+import { entitySpelling } from '../values/support.js';
 
 const RUNS = { seed: 6, numRuns: 300 };
 const date = fc.date({ noInvalidDate: true });
@@ -85,6 +85,8 @@ describe('field codecs', () => {
 });
 
 describe('nested values', () => {
+  const { write: stringifyNested, read: parseNested } = entitySpelling();
+
   it('come back whatever they hold, keys that look like tags included', () => {
     const key = fc.oneof(fc.string(), fc.constantFrom('$date', '$object', '$map', '__proto__'));
     const { value } = fc.letrec((tie) => ({
@@ -117,9 +119,9 @@ describe('nested values', () => {
   it('are refused if they would not come back', () => {
     const loop: any = {};
     loop.next = [loop];
-    const deep = JSON.parse('['.repeat(101) + ']'.repeat(101));
+    const deep = JSON.parse('['.repeat(130) + ']'.repeat(130));
     expect(() => stringifyNested(loop)).toThrow('contains itself');
-    expect(() => stringifyNested(deep)).toThrow('more than 100 deep');
+    expect(() => stringifyNested(deep)).toThrow('more than 128 deep');
     expect(() => stringifyNested({ link: new URL('https://example.com') })).toThrow('URL');
     expect(parseNested(stringifyNested(deep[0]))).toEqual(deep[0]);
   });

@@ -185,7 +185,7 @@ it.each([
   ['address', 'a', 'expected an object'],
   ['union', Buffer.of(1), '{ type: Buffer }'],
   ['anything', [new Money()], 'Money, whose state is private'],
-  ['anything', { run() {} }, 'holds a function'],
+  ['anything', { run() {} }, 'value.run is a function'],
   ['id', 7, 'expected a string as the id'],
 ])('refuses a wrong %s (%p), and writes nothing', async (field, value, message) => {
   const repository = await things();

@@ -1,4 +1,4 @@
-import { prototypeOf } from '../values/shapes.js';
+import { prototypeOf } from '../../values/shapes.js';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 

@@ -5,7 +5,7 @@ import { cachedSchema, evictSchema, type MethodSettings, putSchema } from '../ca
 import type { ClientCache } from '../client-cache.js';
 import { chosenKey, keyOf, MAX_TAGS, nameStamp, tagStamps, twinsOf } from '../keys.js';
 import { Policy, type Source } from '../policy.js';
-import { classNameOf } from '../values/shapes.js';
+import { classNameOf } from '../../values/shapes.js';
 import { type CacheDeclaration, declarationsOf, type Method } from './declarations.js';
 import type { Host } from './hosts.js';
 

@@ -1,6 +1,6 @@
 import { Scope } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
-import { classNameOf, prototypeOf } from '../values/shapes.js';
+import { classNameOf, prototypeOf } from '../../values/shapes.js';
 import { declarationsOf } from './declarations.js';
 
 type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;

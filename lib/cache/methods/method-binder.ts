@@ -7,7 +7,7 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { CacheRegistry } from '../cache-registry.js';
-import { classNameOf, prototypeOf } from '../values/shapes.js';
+import { classNameOf, prototypeOf } from '../../values/shapes.js';
 import { type CacheDeclaration, declarationsOf } from './declarations.js';
 import { Handler } from './handler.js';
 import { findHosts, type Host } from './hosts.js';

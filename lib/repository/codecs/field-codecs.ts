@@ -1,145 +1,137 @@
 import { types } from 'node:util';
+import type { ValueCodec } from '../../options/value-codecs.js';
 import { Problem } from '../../options/value-schemas.js';
-import type { Bytes } from '../../client/index.js';
+import { codecFor } from '../../values/codec-lookup.js';
+import { revive, Unrevivable } from '../../values/revive.js';
+import { classNameOf } from '../../values/shapes.js';
+import { writeValue } from '../../values/value-writer.js';
 import { kindOf } from '../repository-errors.js';
-import { parseDate } from './date-codec.js';
-import { declaredPartOf, parseNested, stringifyNested } from './nested-codec.js';
+import {
+  declaredPartOf,
+  ENTITY_DIALECT,
+  isInstance,
+  needsCodec,
+  standsForScalar,
+} from './entity-dialect.js';
+import { expected, type FieldCodec, scalarCodecOf } from './scalar-codecs.js';
 
-/** These names are part of the stored layout. */
-export type TypeName = 'string' | 'number' | 'boolean' | 'date' | 'bigint' | 'buffer' | 'json';
+export const NOT_JSON = new Problem('is not JSON');
 
-/** Turns a value that is neither `null` nor absent into a hash field, and back. */
-export interface FieldCodec {
-  readonly type: TypeName;
-  encode(value: unknown): Bytes | Problem;
-  /** Also reads what other programs write. Gives the value, `undefined` or a `Problem`. */
-  decode(stored: Bytes): unknown;
+/** The codec of a property that is declared with this type. */
+export function codecOf(
+  type: { prototype: unknown },
+  codecs: readonly ValueCodec[] = [],
+): FieldCodec {
+  const json = jsonCodecOf(codecs);
+  const prototype = type.prototype as object;
+  if (type === Object) return json;
+  if (type === Array) return collection(json, 'an array', Array.isArray, (items) => [...items]);
+  if (type === Set) return collection(json, 'a Set', types.isSet, (items) => new Set(items));
+  if (type === Map) return collection(json, 'a Map', types.isMap);
+  return scalarCodecOf(type) ?? classCodec(json, prototype, codecs);
 }
 
-const DECIMAL = /^[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|Infinity)$/;
-const BOOLEANS = new Map([
-  ['true', true],
-  ['1', true],
-  ['false', false],
-  ['0', false],
-]);
-
-/** Whether UTF-8 can carry it: half of a surrogate pair would come back as U+FFFD. */
-export function isWellFormed(text: string): boolean {
-  return !/\p{Surrogate}/u.test(text);
-}
-
-function expected(what: string, value: unknown): Problem {
-  return new Problem(`expected ${what}, but got ${kindOf(value)}`);
-}
-
-/** Other programs pad values, and write an empty string for one that is missing. */
-function lenient(what: string, parse: (text: string) => unknown): FieldCodec['decode'] {
-  return (stored) => {
-    const text = stored.toString().trim();
-    return text === '' ? undefined : (parse(text) ?? new Problem(`is not ${what}`));
-  };
-}
-
-export const stringCodec: FieldCodec = {
-  type: 'string',
-  encode(value) {
-    if (typeof value !== 'string') return expected('a string', value);
-    return isWellFormed(value) ? value : new Problem('the text has half of a surrogate pair');
-  },
-  decode: (stored) => stored.toString(),
-};
-
-export const numberCodec: FieldCodec = {
-  type: 'number',
-  encode(value) {
-    if (typeof value !== 'number' || Number.isNaN(value)) return expected('a number', value);
-    return Object.is(value, -0) ? '-0' : String(value);
-  },
-  decode: lenient('a number', (text) => (DECIMAL.test(text) ? Number(text) : undefined)),
-};
-
-export const booleanCodec: FieldCodec = {
-  type: 'boolean',
-  encode: (value) => (typeof value === 'boolean' ? String(value) : expected('a boolean', value)),
-  decode: lenient('true, false, 1 or 0', (text) => BOOLEANS.get(text.toLowerCase())),
-};
-
-export const dateCodec: FieldCodec = {
-  type: 'date',
-  encode(value) {
-    if (!types.isDate(value)) return expected('a Date', value);
-    return Number.isNaN(value.getTime()) ? new Problem('the Date is invalid') : value.toISOString();
-  },
-  decode: lenient("a date such as '2024-05-01T13:45:00Z'", parseDate),
-};
-
-export const bigintCodec: FieldCodec = {
-  type: 'bigint',
-  encode: (value) => (typeof value === 'bigint' ? String(value) : expected('a bigint', value)),
-  decode: lenient('a whole number', (text) => (/^[+-]?\d+$/.test(text) ? BigInt(text) : undefined)),
-};
-
-const bufferCodec: FieldCodec = {
-  type: 'buffer',
-  encode: (value) => (Buffer.isBuffer(value) ? value : expected('a Buffer', value)),
-  // A copy, since a slice of the reply would keep all of the reply in memory.
-  decode: (stored) => Buffer.from(stored),
-};
-
-export const jsonCodec: FieldCodec = {
-  type: 'json',
-  encode(value) {
-    try {
-      return stringifyNested(value);
-    } catch (error) {
-      return new Problem(`the value cannot be stored, as ${(error as Error).message}`);
-    }
-  },
-  decode(stored) {
-    try {
-      return stored.length === 0 ? undefined : parseNested(stored.toString());
-    } catch {
-      return new Problem('is not JSON');
-    }
-  },
-};
-
-const CODECS = new Map<unknown, FieldCodec>([
-  [String, stringCodec],
-  [Number, numberCodec],
-  [Boolean, booleanCodec],
-  [Date, dateCodec],
-  [BigInt, bigintCodec],
-  [Buffer, bufferCodec],
-  [Object, jsonCodec],
-  [Array, shaped('an array', Array.isArray)],
-  [Map, shaped('a Map', types.isMap)],
-  [Set, shaped('a Set', types.isSet)],
-]);
-
-/** Any other class is stored as JSON, and comes back as an instance. */
-export function codecOf(type: { prototype: unknown }): FieldCodec {
-  const isInstance = (value: unknown): boolean => kindOf(value) === 'an Object';
-  return (
-    CODECS.get(type) ?? {
-      type: 'json',
-      encode: (value) =>
-        isInstance(value)
-          ? jsonCodec.encode(declaredPartOf(value as object, type.prototype as object))
-          : expected('an object', value),
-      decode(stored) {
-        const value = jsonCodec.decode(stored);
-        if (value instanceof Problem || !isInstance(value)) return value;
-        return Object.setPrototypeOf(value, type.prototype as object) as unknown;
-      },
-    }
-  );
-}
-
-function shaped(what: string, fits: (value: unknown) => boolean): FieldCodec {
+export function jsonCodecOf(codecs: readonly ValueCodec[]): FieldCodec {
+  const rules = { dialect: ENTITY_DIALECT, codecs };
   return {
-    ...jsonCodec,
-    encode: (value) => (fits(value) ? jsonCodec.encode(value) : expected(what, value)),
+    type: 'json',
+    encode(value) {
+      try {
+        return writeValue(value, 'value', rules).text;
+      } catch (error) {
+        return unstorable((error as Error).message);
+      }
+    },
+    decode(stored) {
+      if (stored.length === 0) return undefined;
+      try {
+        const text = stored.toString();
+        const tree: unknown = JSON.parse(text);
+        return text.includes('"$') ? revive(tree, rules) : tree;
+      } catch (error) {
+        return error instanceof Unrevivable ? new Problem(error.message) : NOT_JSON;
+      }
+    },
   };
+}
+
+function unstorable(reason: string): Problem {
+  return new Problem(`it cannot be stored, as ${reason}`);
+}
+
+/** Reads with `fit`, which gives `undefined` for a value that an earlier type of the property left. */
+function decodeAs(
+  json: FieldCodec,
+  what: string,
+  fit: (value: unknown) => unknown,
+): FieldCodec['decode'] {
+  return (stored) => {
+    const value = json.decode(stored);
+    if (value === undefined || value === null || value instanceof Problem) return value;
+    return fit(value) ?? new Problem(`is ${kindOf(value)}, not ${what}`);
+  };
+}
+
+/** @param convert From an array or a set, so that a property can change between the two. */
+function collection(
+  json: FieldCodec,
+  what: string,
+  fits: (value: unknown) => boolean,
+  convert?: (items: Iterable<unknown>) => unknown,
+): FieldCodec {
+  return {
+    type: 'json',
+    encode: (value) => (fits(value) ? json.encode(value) : expected(what, value)),
+    decode: decodeAs(json, what, (value) => {
+      if (fits(value)) return value;
+      return Array.isArray(value) || types.isSet(value) ? convert?.(value) : undefined;
+    }),
+  };
+}
+
+/** Through its codec if it has one, and else by its properties. Either way an instance comes back. */
+function classCodec(
+  json: FieldCodec,
+  prototype: object,
+  codecs: readonly ValueCodec[],
+): FieldCodec {
+  const what = `an instance of ${classNameOf(prototype)}`;
+  const own = codecFor(codecs, prototype);
+  const isOfClass = (value: unknown): value is object =>
+    Object.prototype.isPrototypeOf.call(prototype, value as object);
+  return {
+    type: 'json',
+    encode(value) {
+      if (isOfClass(value) && codecFor(codecs, Object.getPrototypeOf(value) as object))
+        return json.encode(value);
+      if (own) return expected(what, value);
+      if (kindOf(value) !== 'an Object')
+        return isOfClass(value)
+          ? unstorable(`value ${needsCodec(value)}`)
+          : expected('an object', value);
+      const part = declaredPartOf(value as object, prototype);
+      // Its own class is restored, but not those of the instances among its internals.
+      const isWhole =
+        isOfClass(part) &&
+        standsForScalar(part) &&
+        Object.keys(part).length > 0 &&
+        !Object.values(part).some(isInstance);
+      return json.encode(isWhole ? { ...part } : part);
+    },
+    decode: decodeAs(json, what, (value) => {
+      if (isOfClass(value)) return value;
+      if (kindOf(value) !== 'an Object' || isInstance(value)) return undefined;
+      const instance = Object.setPrototypeOf(value, prototype) as object;
+      return own ? recoded(instance, own) : instance;
+    }),
+  };
+}
+
+/** For what was stored by its properties before its class had a codec, and may be incomplete. */
+function recoded(instance: object, codec: ValueCodec): unknown {
+  try {
+    return codec.decode(codec.encode(instance));
+  } catch {
+    return undefined;
+  }
 }

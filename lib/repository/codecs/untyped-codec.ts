@@ -1,14 +1,15 @@
 import { types } from 'node:util';
+import type { ValueCodec } from '../../options/value-codecs.js';
 import { Problem } from '../../options/value-schemas.js';
 import {
   bigintCodec,
   booleanCodec,
   dateCodec,
   type FieldCodec,
-  jsonCodec,
   numberCodec,
   stringCodec,
-} from './field-codecs.js';
+} from './scalar-codecs.js';
+import { jsonCodecOf } from './field-codecs.js';
 
 const SCALARS = new Map<string | undefined, FieldCodec>(
   [stringCodec, numberCodec, booleanCodec, dateCodec, bigintCodec].map((one) => [one.type, one]),
@@ -19,20 +20,23 @@ const SCALARS = new Map<string | undefined, FieldCodec>(
  * `string | null`. It takes the objects. A scalar is stored as its own type would be, beside a mark
  * that names the type, so the data stays valid when the property gets a type or an index.
  */
-export const untypedCodec: FieldCodec = {
-  type: 'json',
-  encode: (value) =>
-    Buffer.isBuffer(value)
-      ? new Problem('got a Buffer; declare it with { type: Buffer }')
-      : jsonCodec.encode(value),
-  decode(stored) {
-    const value = jsonCodec.decode(stored);
-    if (value === undefined || (typeof value === 'object' && !(value instanceof Problem)))
-      return value;
-    // `1234` may be a number or text.
-    return new Problem("is no JSON object; declare the property's type, as in { type: String }");
-  },
-};
+export function untypedCodecOf(codecs: readonly ValueCodec[]): FieldCodec {
+  const jsonCodec = jsonCodecOf(codecs);
+  return {
+    type: 'json',
+    encode: (value) =>
+      Buffer.isBuffer(value)
+        ? new Problem('got a Buffer; declare it with { type: Buffer }')
+        : jsonCodec.encode(value),
+    decode(stored) {
+      const value = jsonCodec.decode(stored);
+      if (value === undefined || (typeof value === 'object' && !(value instanceof Problem)))
+        return value;
+      // `1234` may be a number or text.
+      return new Problem("is no JSON object; declare the property's type, as in { type: String }");
+    },
+  };
+}
 
 export function scalarCodecFor(value: unknown): FieldCodec | undefined {
   return SCALARS.get(types.isDate(value) ? 'date' : typeof value);

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { show } from '../../options/duration.js';
 import { isRecord, Problem } from '../../options/value-schemas.js';
 import type { Bytes } from '../../client/index.js';
-import { isWellFormed } from '../codecs/field-codecs.js';
+import { isWellFormed } from '../codecs/scalar-codecs.js';
 import { scalarCodecFor, scalarCodecNamed } from '../codecs/untyped-codec.js';
 import { invalidEntity, kindOf } from '../repository-errors.js';
 import type { EntitySchema, FieldSchema } from './entity-schema.js';

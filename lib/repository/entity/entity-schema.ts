@@ -1,14 +1,15 @@
 import { invalidOption } from '../../errors.js';
 import { DURATION_HINT, parseDuration, show } from '../../options/duration.js';
+import type { ValueCodec } from '../../options/value-codecs.js';
 import { check, flag, group, optional, Problem } from '../../options/value-schemas.js';
+import { codecOf } from '../codecs/field-codecs.js';
 import {
-  codecOf,
   type FieldCodec,
   isWellFormed,
   numberCodec,
   stringCodec,
-} from '../codecs/field-codecs.js';
-import { untypedCodec } from '../codecs/untyped-codec.js';
+} from '../codecs/scalar-codecs.js';
+import { untypedCodecOf } from '../codecs/untyped-codec.js';
 import { NULL_MARK, RESERVED_PREFIX, TYPE_MARK } from '../layout.js';
 import { invalidEntity } from '../repository-errors.js';
 import type { EntityClass } from '../repository-types.js';
@@ -60,7 +61,10 @@ const type = optional((value) =>
 const fieldOptions = group({ type });
 const indexedOptions = group({ type, unique: flag, range: flag });
 
-export function schemaOf(target: EntityClass): EntitySchema {
+export function schemaOf(
+  target: EntityClass,
+  codecsOf: (client?: string) => readonly ValueCodec[],
+): EntitySchema {
   const { name } = target;
   const given = entityOptionsOf(target);
   if (!given) throw invalidEntity(target, undefined, 'the class needs @RedisEntity({ prefix })');
@@ -82,7 +86,7 @@ export function schemaOf(target: EntityClass): EntitySchema {
   const marked = (...decorators: FieldDeclaration['decorator'][]): FieldSchema[] =>
     [...declared.values()]
       .filter(({ decorator }) => decorators.includes(decorator))
-      .map((declaration) => fieldOf(target, declaration));
+      .map((declaration) => fieldOf(target, declaration, codecsOf(client)));
 
   const [ids, versions, fields] = [marked('Id'), marked('Version'), marked('Field', 'Indexed')];
   if (ids.length !== 1 || versions.length > 1)
@@ -107,7 +111,11 @@ function merge(
   return { ...main, options: { ...(base.options as object), ...(main.options as object) } };
 }
 
-function fieldOf(target: EntityClass, declaration: FieldDeclaration): FieldSchema {
+function fieldOf(
+  target: EntityClass,
+  declaration: FieldDeclaration,
+  codecs: readonly ValueCodec[],
+): FieldSchema {
   const { decorator, property, options, isAccessor } = declaration;
   const name = String(property);
   const refuse = (problem: string): never => {
@@ -125,7 +133,7 @@ function fieldOf(target: EntityClass, declaration: FieldDeclaration): FieldSchem
   );
   const emitted: unknown = Reflect.getMetadata('design:type', target.prototype as object, name);
   const known = type ?? (typeof emitted === 'function' && emitted !== Object ? emitted : undefined);
-  const codec = known && codecOf(known);
+  const codec = known && codecOf(known, codecs);
   const field = { name, nullMark: NULL_MARK + name };
 
   if (decorator === 'Version') {
@@ -138,7 +146,7 @@ function fieldOf(target: EntityClass, declaration: FieldDeclaration): FieldSchem
     return { ...field, codec: codec ?? stringCodec };
   }
   if (decorator === 'Field' && !codec && emitted !== undefined)
-    return { ...field, codec: untypedCodec, typeMark: TYPE_MARK + name };
+    return { ...field, codec: untypedCodecOf(codecs), typeMark: TYPE_MARK + name };
   if (!codec) {
     return refuse(
       'its type is not known, as happens with unions and without emitDecoratorMetadata; ' +

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { show } from '../../options/duration.js';
 import { isRecord } from '../../options/value-schemas.js';
 import type { Bytes } from '../../client/index.js';
-import type { TypeName } from '../codecs/field-codecs.js';
+import type { TypeName } from '../codecs/scalar-codecs.js';
 import type { EntityCodec } from '../entity/entity-codec.js';
 import type { EntitySchema, FieldSchema } from '../entity/entity-schema.js';
 import { invalidEntity, kindOf } from '../repository-errors.js';
