@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import Denque from 'denque';
 import { nextTick, performance } from './clock.js';
-import { createDecoder } from './ioredis-internals.js';
+import { createDecoder } from './resp-decoder.js';
 import { type Argument, type Bytes, encodeCommand, joinBytes } from './resp.js';
 import type { Endpoint } from './socket.js';
 import { withDeadline } from './timers.js';

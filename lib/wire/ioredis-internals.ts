@@ -5,42 +5,6 @@
 import { channel } from 'node:diagnostics_channel';
 import { getKeyIndexes, list } from '@ioredis/commands';
 import { type ChainableCommander, Command, Redis } from 'ioredis';
-import { Decoder, RESP_TYPES } from 'ioredis/built/resp/decoder.js';
-
-type TypeMapping = ReturnType<ConstructorParameters<typeof Decoder>[0]['getTypeMapping']>;
-
-function mapStringsTo(type: StringConstructor | BufferConstructor): TypeMapping {
-  return {
-    [RESP_TYPES.SIMPLE_STRING]: type,
-    [RESP_TYPES.BLOB_STRING]: type,
-    [RESP_TYPES.VERBATIM_STRING]: type,
-    [RESP_TYPES.MAP]: Array,
-    [RESP_TYPES.SET]: Array,
-  };
-}
-
-const TEXT = mapStringsTo(String);
-const BINARY = mapStringsTo(Buffer);
-
-export interface ReplySink {
-  /** Asked before each reply. Decoding straight to text saves a Buffer for each string. */
-  wantsText(): boolean;
-  /** An error reply arrives here too, as a `ReplyError`. */
-  reply(value: unknown): void;
-  push(message: unknown[]): void;
-}
-
-/** ioredis's protocol decoder, as a function of the bytes that arrive. */
-export function createDecoder(sink: ReplySink): (chunk: Buffer) => void {
-  const reply = (value: unknown): void => sink.reply(value);
-  const decoder = new Decoder({
-    getTypeMapping: () => (sink.wantsText() ? TEXT : BINARY),
-    onReply: reply,
-    onErrorReply: reply,
-    onPush: (message) => sink.push(message),
-  });
-  return (chunk) => decoder.write(chunk);
-}
 
 /** The commands whose first argument is their only key. Those with options that add keys are not. */
 export const ONE_KEY_COMMANDS: ReadonlySet<string> = new Set(

@@ -1,10 +1,9 @@
 import { tracingChannel } from 'node:diagnostics_channel';
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { Command, Redis, ReplyError } from 'ioredis';
+import { Command, Redis } from 'ioredis';
 import {
   commandBytes,
-  createDecoder,
   divertPipeline,
   isTraced,
   mapReply,
@@ -12,18 +11,6 @@ import {
   showToTracers,
   speedUpCommands,
 } from '../../lib/wire/ioredis-internals.js';
-import { encodeCommand } from '../../lib/wire/resp.js';
-
-function decode(chunks: (string | Buffer)[], wantsText: (index: number) => boolean) {
-  const seen: unknown[] = [];
-  const feed = createDecoder({
-    wantsText: () => wantsText(seen.length),
-    reply: (value) => seen.push(value),
-    push: (message) => seen.push({ push: message }),
-  });
-  for (const chunk of chunks) feed(Buffer.from(chunk));
-  return seen;
-}
 
 /** The commands that ioredis makes for `build`, with nothing sent. */
 function collect(build: (client: any, divert: (pipeline: any) => any) => Promise<unknown>) {
@@ -34,35 +21,6 @@ function collect(build: (client: any, divert: (pipeline: any) => any) => Promise
   );
   return { batches, result };
 }
-
-it('decodes what we encode, wherever the bytes are cut', () => {
-  const arg = fc.oneof(
-    fc.string({ unit: 'grapheme' }),
-    fc.uint8Array().map((bytes) => Buffer.from(bytes)),
-    fc.integer(),
-  );
-  fc.assert(
-    fc.property(fc.array(arg), fc.nat(), (args, cut) => {
-      const bytes = Buffer.from(encodeCommand(args));
-      const both = Buffer.concat([bytes, bytes]);
-      const at = cut % both.length;
-
-      expect(decode([both.subarray(0, at), both.subarray(at)], (index) => index === 0)).toEqual([
-        args.map(String),
-        args.map((one) => Buffer.from(typeof one === 'number' ? String(one) : one)),
-      ]);
-    }),
-    { seed: 20261220, numRuns: 300 },
-  );
-});
-
-it('decodes errors, maps and pushes', () => {
-  expect(decode(['-ERR no\r\n%1\r\n+a\r\n:1\r\n>1\r\n$1\r\nx\r\n'], () => true)).toEqual([
-    expect.any(ReplyError),
-    ['a', 1],
-    { push: [Buffer.from('x')] },
-  ]);
-});
 
 it('hands over a transaction whole, and reshapes the replies inside it', async () => {
   const { batches, result } = collect((client, divert) =>
