@@ -7,6 +7,7 @@ import {
 } from 'ioredis';
 import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
+import { checkIoredis } from '../wire/check-ioredis.js';
 import { divertPipeline, speedUpCommands } from '../wire/ioredis-internals.js';
 import { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';
@@ -16,7 +17,7 @@ import type { ClientContext } from './context.js';
 import type { Route } from './dispatcher.js';
 import type { FeatureClient } from './feature-client.js';
 
-// Symbols rather than #fields: `master` and inUse clients inherit from the client they come from.
+// Symbols rather than #fields: `master` and borrowed clients inherit from the client they come from.
 const CORE = Symbol('core');
 const ROUTE = Symbol('route');
 const MASTER = Symbol('master');
@@ -47,6 +48,7 @@ export class RedisSentinelClient extends Redis {
 
   /** @internal */
   constructor(context: ClientContext) {
+    prepare();
     const { keyPrefix, db } = context.settings;
     // ioredis's own socket is never opened: `sendCommand` hands every command to the core.
     super({
@@ -150,6 +152,7 @@ export class RedisSentinelClient extends Redis {
   /**
    * A connection of its own to the master, with this client's database and prefixes. Like one from
    * `createConnection`, it follows failovers but keeps ioredis's rules for resending.
+   * @internal Its signature is inherited, since ioredis 5 and 6 spell it differently.
    */
   override duplicate<Override extends Partial<RedisOptions> | undefined = undefined>(
     override?: Override,
@@ -181,7 +184,15 @@ export class RedisSentinelClient extends Redis {
   }
 }
 
-speedUpCommands(RedisSentinelClient.prototype);
+let isPrepared = false;
+
+/** For the first client rather than at import, which a unit test pays for too. */
+function prepare(): void {
+  if (isPrepared) return;
+  checkIoredis();
+  speedUpCommands(RedisSentinelClient.prototype);
+  isPrepared = true;
+}
 
 /** @internal */
 export function coreOf(client: RedisSentinelClient): ClientCore {

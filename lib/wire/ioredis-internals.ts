@@ -1,17 +1,23 @@
 /**
- * All that this package assumes of ioredis beyond its documented API.
- * test/wire/ioredis-internals.test.ts fails when one of these assumptions does.
+ * What the shared client assumes of ioredis 5 and 6 beyond their documented API. When an assumption
+ * fails, so do test/wire/ioredis-internals.test.ts and, in an app, `checkIoredis`.
  */
 import { channel } from 'node:diagnostics_channel';
 import { getKeyIndexes, list } from '@ioredis/commands';
 import { type ChainableCommander, Command, Redis } from 'ioredis';
 
-/** The commands whose first argument is their only key. Those with options that add keys are not. */
+const SAMPLE_ARGS = ['1', '2', '3', '4', '5', '6', '7', '8'];
+
+/**
+ * The commands whose first argument is their only key, by our table and by that of the app's
+ * ioredis, which may be older. Those with options that add keys are not among them.
+ */
 export const ONE_KEY_COMMANDS: ReadonlySet<string> = new Set(
   list.filter(
     (name) =>
       !/^(sort|georadius)/.test(name) &&
-      String(getKeyIndexes(name, Array<string>(8).fill('1'))) === '0',
+      String(getKeyIndexes(name, SAMPLE_ARGS)) === '0' &&
+      String(new Command(name, SAMPLE_ARGS).getKeys()) === '1',
   ),
 );
 
@@ -66,7 +72,16 @@ export function mapReply(command: Command, map: (reply: unknown) => unknown): vo
 
 /** Gives an error reply the `command` property that ioredis would. */
 export function attributeError(error: Error, { name, args }: Command): Error {
-  return Object.assign(error, { command: { name, args: Command.redactSensitiveArgs(name, args) } });
+  return Object.assign(error, { command: { name, args: withoutCredentials(name, args) } });
+}
+
+function withoutCredentials(name: string, args: Command['args']): unknown[] {
+  if (typeof Command.redactSensitiveArgs === 'function') {
+    return Command.redactSensitiveArgs(name, args);
+  }
+  // Older versions cannot tell which of the arguments are secret.
+  const mayHoldSome = /^(acl|auth|config|hello|migrate|sentinel)$/i.test(name);
+  return mayHoldSome ? args.map(() => '[REDACTED]') : args;
 }
 
 /** Makes `exec()` hand over all of a pipeline's commands at once, instead of one by one. */

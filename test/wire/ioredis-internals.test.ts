@@ -1,7 +1,8 @@
 import { tracingChannel } from 'node:diagnostics_channel';
-import { expect, it } from '@jest/globals';
+import { expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { Command, Redis } from 'ioredis';
+import { checkIoredis } from '../../lib/wire/check-ioredis.js';
 import {
   commandBytes,
   divertPipeline,
@@ -94,5 +95,18 @@ it('makes the same commands by the quick way as ioredis does', () => {
     const made = (client: any) =>
       names.flatMap((name: string) => [client[name](...args), client[`${name}Buffer`](...args)]);
     expect(JSON.stringify(made(quick))).toBe(JSON.stringify(made(stock)));
+  }
+});
+
+it('names the assumption that another ioredis breaks, and the versions that work', () => {
+  expect(checkIoredis).not.toThrow();
+  const changed = jest.spyOn(Command.prototype, 'toWritable').mockImplementation(() => {
+    throw new TypeError('gone');
+  });
+
+  try {
+    expect(checkIoredis).toThrow(/ioredis does not turn a command into bytes.*5\.3/);
+  } finally {
+    changed.mockRestore();
   }
 });
