@@ -42,7 +42,7 @@ export default defineConfig(
   ts.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
-    files: ['lib/**/*.ts', 'sample/**/*.ts'],
+    files: ['lib/**/*.ts', 'sample/**/*.ts', 'chaos/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

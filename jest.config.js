@@ -1,8 +1,8 @@
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
-  // They need Chromium: `npm run test:browser`.
-  testPathIgnorePatterns: ['<rootDir>/test/browser/'],
+  // They need Chromium or network namespaces: `npm run test:browser`, `npm run test:network`.
+  testPathIgnorePatterns: ['<rootDir>/test/browser/', '<rootDir>/test/network/'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {
     '^nestjs-redis-sentinel$': '<rootDir>/lib/index.ts',
