@@ -1,12 +1,6 @@
-import { Inject, Optional } from '@nestjs/common';
-import { RedisSentinelError } from '../errors.js';
-import type {
-  AsyncMethodDecorator,
-  CachedOptions,
-  CacheEvictOptions,
-  CachePutOptions,
-} from './cache-types.js';
-import { type CacheDeclaration, declare, type Method } from './methods/declarations.js';
+import { type AsyncMethodDecorator, wrapMethod } from '../methods/wrap-method.js';
+import type { CachedOptions, CacheEvictOptions, CachePutOptions } from './cache-types.js';
+import { type CacheDeclaration, declare } from './methods/declarations.js';
 import { BINDER, type Bound, MethodBinder } from './methods/method-binder.js';
 import { warnOfNoCache } from './methods/unbound.js';
 
@@ -26,45 +20,24 @@ export function CacheEvict(options: CacheEvictOptions): AsyncMethodDecorator {
 }
 
 function decorator(kind: CacheDeclaration['kind'], options: unknown): AsyncMethodDecorator {
-  return (target, key, descriptor) => {
-    const property = String(key);
-    const isStatic = typeof target === 'function';
-    const owner = `@${kind} on ${(isStatic ? target : target.constructor).name}.${property}`;
-    const method = descriptor?.value as Method | undefined;
-    if (isStatic || typeof method !== 'function') {
-      throw new RedisSentinelError('INVALID_OPTIONS', `${owner} needs an instance method.`);
-    }
+  const link = { token: MethodBinder, property: BINDER };
+  return wrapMethod(kind, link, ({ prototype, property, method, owner }) => {
     const declaration = { kind, property, options, method };
-    declare(target, declaration);
-    // Optional, so that a testing module without ours still compiles.
-    Inject(MethodBinder)(target, BINDER);
-    Optional()(target, BINDER);
+    declare(prototype, declaration);
 
-    function wrapper(this: Bound | undefined, ...args: unknown[]): Promise<unknown> {
+    return function (this: Bound | undefined, ...args: unknown[]): Promise<unknown> {
       // Not async, which would cost a hit from memory two more promises.
       try {
         const binder = this?.[BINDER];
         if (!binder) {
-          warnOfNoCache(target, owner);
-          return Promise.resolve(declaration.method.apply(this, args));
+          warnOfNoCache(prototype, owner);
+          return Promise.resolve(method.apply(this, args));
         }
         return Promise.resolve(binder.handlerFor(this, declaration).handle(this, args));
       } catch (error) {
         // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- passed on as thrown
         return Promise.reject(error);
       }
-    }
-    descriptor.value = disguise(wrapper as Method, method) as never;
-  };
-}
-
-/** Nest's decorators keep their metadata on the function itself. */
-function disguise(wrapper: Method, method: Method): Method {
-  for (const key of Reflect.getOwnMetadataKeys(method)) {
-    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, method), wrapper);
-  }
-  return Object.defineProperties(Object.assign(wrapper, method), {
-    name: { value: method.name },
-    length: { value: method.length },
+    };
   });
 }

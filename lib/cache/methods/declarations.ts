@@ -1,6 +1,7 @@
-import { prototypeOf } from '../../values/shapes.js';
+import { Declarations } from '../../methods/declarations.js';
+import type { Method } from '../../methods/wrap-method.js';
 
-export type Method = (this: unknown, ...args: unknown[]) => unknown;
+export type { Method };
 
 /** One use of a decorator. It belongs to the class, and so to no app. */
 export interface CacheDeclaration {
@@ -10,14 +11,7 @@ export interface CacheDeclaration {
   method: Method;
 }
 
-const declared = new WeakMap<object, CacheDeclaration[]>();
+const declared = new Declarations<CacheDeclaration>();
 
-export function declare(prototype: object, declaration: CacheDeclaration): void {
-  declared.set(prototype, [declaration, ...(declared.get(prototype) ?? [])]);
-}
-
-/** Those of a class and its ancestors, in the order in which a call meets them. */
-export function declarationsOf(prototype: object | null): CacheDeclaration[] {
-  if (!prototype) return [];
-  return [...(declared.get(prototype) ?? []), ...declarationsOf(prototypeOf(prototype))];
-}
+export const declare = declared.add.bind(declared);
+export const declarationsOf = declared.of.bind(declared);
