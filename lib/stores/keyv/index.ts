@@ -1,0 +1,1 @@
+export { RedisKeyvStore, type RedisKeyvStoreOptions } from './redis-keyv-store.js';

@@ -1,0 +1,4 @@
+export {
+  RedisThrottlerStorage,
+  type RedisThrottlerStorageOptions,
+} from './redis-throttler-storage.js';
