@@ -1,8 +1,7 @@
 import type { FactoryProvider, ModuleMetadata, Provider, Type } from '@nestjs/common';
 import { invalidOption } from './errors.js';
 import type { RedisSentinelOptions } from './options/options-types.js';
-import { z } from 'zod';
-import { check, group } from './options/value-schemas.js';
+import { check, custom, group, listOf, optional, text } from './options/value-schemas.js';
 
 export interface RedisSentinelModuleOptions extends RedisSentinelOptions {
   /** @default true */
@@ -25,12 +24,12 @@ export interface RedisSentinelModuleAsyncOptions extends Pick<ModuleMetadata, 'i
   useExisting?: Type<RedisSentinelOptionsFactory> | string | symbol;
 }
 
-const anything = z.unknown().optional();
+const anything = optional((value) => value);
 const asyncOptionsSchema = group(
   {
     imports: anything,
-    isGlobal: z.boolean('give true or false').optional(),
-    clientNames: z.array(z.string(), 'give an array of names').optional(),
+    isGlobal: custom((value) => typeof value === 'boolean', 'give true or false').optional(),
+    clientNames: listOf(text(), 'give an array of names').optional(),
     inject: anything,
     useFactory: anything,
     useClass: anything,

@@ -41,7 +41,10 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
       provide: ClientRegistry,
       inject: [EventLog, ...(source.inject ?? [])],
       useFactory: async (log: EventLog, ...dependencies: unknown[]) =>
-        new ClientRegistry(resolveOptions(await source.useFactory(...dependencies)), log),
+        new ClientRegistry(
+          resolveOptions(await source.useFactory(...dependencies), (message) => log.warn(message)),
+          log,
+        ),
     };
     const declared = [DEFAULT_CLIENT, ...(options.clientNames ?? [])];
     const clients = [...new Set([...declared, ...injectedNames])].map((name): FactoryProvider => ({

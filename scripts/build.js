@@ -5,7 +5,7 @@ import { fail } from './commands.js';
 
 const LIBRARY = ['lib', 'tsconfig.json', 'tsconfig.build.json'];
 const TARGETS = {
-  code: { inputs: LIBRARY, output: 'dist', files: /(\.js|package\.json|\.txt)$/ },
+  code: { inputs: LIBRARY, output: 'dist', files: /\.js(on)?$/ },
   types: { inputs: LIBRARY, output: 'dist', files: /\.d\.ts$/ },
   sample: { inputs: ['sample'], output: 'sample/dist', files: /\.js$/ },
 };

@@ -6,7 +6,7 @@ import { ensureDependencies } from './dependencies.js';
 import { ensureRedisServer } from './redis-server.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
-const hasRedis = process.env.REDIS_SENTINELS?.trim() || process.env.REDIS_URL?.trim();
+const hasRedis = ['SENTINELS', 'URL', 'HOST'].some((name) => process.env[`REDIS_${name}`]?.trim());
 const steps = [
   ensureDependencies,
   () => hasRedis || ensureRedisServer(),

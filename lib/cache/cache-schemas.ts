@@ -1,6 +1,14 @@
-import { z } from 'zod';
 import { cacheTuningShape } from '../options/cache-options.js';
-import { flag, group, optional, Problem } from '../options/value-schemas.js';
+import {
+  custom,
+  flag,
+  group,
+  listOf,
+  optional,
+  type Output,
+  Problem,
+  text,
+} from '../options/value-schemas.js';
 
 type Callback = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -9,19 +17,19 @@ const callback = optional((value) =>
 );
 
 const NOT_A_NAME = 'give the name that the entries are cached under';
-const name = z.string(NOT_A_NAME).min(1, NOT_A_NAME);
-const tagList = z.array(z.string('give a string'), 'give an array of strings');
+const name = custom<string>((value) => typeof value === 'string' && value !== '', NOT_A_NAME);
+const tagList = listOf(text(), 'give an array of strings');
 const target = { client: cacheTuningShape.client, timeout: cacheTuningShape.timeout };
 
 const method = {
   name: name.optional(),
   key: callback,
-  tags: z
-    .union(
-      [tagList, z.custom<Callback>((value) => typeof value === 'function')],
-      'give an array of strings, or a function that returns one',
-    )
-    .optional(),
+  tags: custom<string[] | Callback>(
+    (value) =>
+      typeof value === 'function' ||
+      (Array.isArray(value) && value.every((tag) => typeof tag === 'string')),
+    'give an array of strings, or a function that returns one',
+  ).optional(),
   condition: callback,
 };
 
@@ -46,4 +54,4 @@ export const entrySchema = group({
   unless: callback,
 });
 
-export type MethodSettings = z.output<typeof cachedSchema> & z.output<typeof evictSchema>;
+export type MethodSettings = Output<typeof cachedSchema> & Output<typeof evictSchema>;

@@ -3,12 +3,13 @@ import {
   type Address,
   formatAddress,
   parseAddress,
+  REDIS_PORT,
   SENTINEL_PORT,
   splitAddresses,
 } from './address.js';
 import { show } from './duration.js';
 import type { NatMap } from './settings.js';
-import { isBlank, isRecord, optional, Problem } from './value-schemas.js';
+import { isBlank, isRecord, optional, Problem, readNumber } from './value-schemas.js';
 
 const HINT = 'write host:port, or [::1]:port for IPv6';
 
@@ -41,6 +42,19 @@ function readAddresses(value: unknown, defaultPort: number): Address[] | Problem
     addresses.set(formatAddress(address), address);
   }
   return addresses.size > 0 ? [...addresses.values()] : new Problem(`the list is empty; ${HINT}`);
+}
+
+/** The single server of `host` and `port`. A port in `host` is taken if `port` is not set. */
+export function readServer(host: unknown, port: unknown, path: string): Address {
+  const address =
+    typeof host === 'string' ? readAddress(host, REDIS_PORT) : new Problem('give a string');
+  if (address instanceof Problem) throw invalidOption(`${path}host`, `${address.message}.`);
+  const number = port === undefined ? address.port : readNumber(port);
+  if (!Number.isInteger(number) || number < 1 || number > 65_535) {
+    // Not quoted: a URL that was put here can hold a password.
+    throw invalidOption(`${path}port`, 'give a whole number from 1 to 65535.');
+  }
+  return { host: address.host, port: number };
 }
 
 export const sentinels = optional((value) => readAddresses(value, SENTINEL_PORT));

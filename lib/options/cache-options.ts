@@ -1,13 +1,15 @@
-import { z } from 'zod';
 import { type Duration, DURATION_HINT, parseDuration, show } from './duration.js';
 import {
   flag,
   group,
   integer,
   isRecord,
+  mindingUnit,
   type Optional,
   optional,
+  type Output,
   Problem,
+  text,
   timeout,
 } from './value-schemas.js';
 
@@ -66,10 +68,10 @@ const isClass = (value: unknown): value is Class =>
   typeof value === 'function' && isRecord(value.prototype);
 
 export const cacheTuningShape = {
-  client: z.string('give the name of a client').optional(),
-  ttl: lifetime(1),
-  staleWhileRevalidate: lifetime(0),
-  staleIfError: lifetime(0),
+  client: text('give the name of a client').optional(),
+  ttl: mindingUnit(lifetime(1)),
+  staleWhileRevalidate: mindingUnit(lifetime(0)),
+  staleIfError: mindingUnit(lifetime(0)),
   timeout: timeout(1),
   maxLoadTime: timeout(1),
   memory: flag,
@@ -92,4 +94,4 @@ export const cacheDefaultsSchema = group({
   enabled: flag,
   maxMemoryBytes: integer(1),
 });
-export type CacheSettings = z.output<typeof cacheDefaultsSchema>;
+export type CacheSettings = Output<typeof cacheDefaultsSchema>;

@@ -1,22 +1,28 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
-import { z } from 'zod';
 import { natMap, preferredReplicas, sentinels } from './address-schemas.js';
 import type { BackoffSettings } from './backoff.js';
 import { cacheDefaultsSchema } from './cache-options.js';
 import { show } from './duration.js';
 import type { Password } from './options-types.js';
+import { recordOf, Schema } from './schema.js';
 import { codecs } from './value-codecs.js';
 import {
   backoff,
+  custom,
   flag,
   group,
   integer,
   isRecord,
+  MIN_UNITLESS_MS,
+  mindingUnit,
   oneOf,
+  type Optional,
   optional,
+  type Output,
   Problem,
   readFlag,
   readNumber,
+  text,
   timeout,
 } from './value-schemas.js';
 
@@ -27,25 +33,28 @@ export const DEFAULT_BACKOFF: BackoffSettings = {
   jitter: 0.5,
 };
 
-const NOT_TEXT = 'give a string';
-
-const word = optional((value) => (typeof value === 'string' ? value : new Problem(NOT_TEXT)));
+const word = optional((value) =>
+  typeof value === 'string' ? value : new Problem('give a string'),
+);
 
 /** Kept as given, even when empty: that is how a named client switches off what it would inherit. */
-const verbatim = z
-  .string(NOT_TEXT)
-  .nullish()
-  .transform((value) => value ?? undefined)
-  .optional();
+function asGiven<T>(schema: Schema<T>): Optional<T> {
+  return new Schema((value, remarks) => schema.optional().read(value ?? undefined, remarks));
+}
 
-const password = z
-  .custom<Password>(
+const verbatim = asGiven(text());
+
+const password = asGiven(
+  custom<Password>(
     (value) => typeof value === 'string' || typeof value === 'function',
     'give a string, or a function that returns one',
-  )
-  .nullish()
-  .transform((value) => value ?? undefined)
-  .optional();
+  ),
+);
+
+/** Checked where it is used, so that a stray variable cannot stop an app that has a `url`. */
+const addressPart = optional((value) => value);
+
+const deadline = (min: number): Optional<number> => mindingUnit(timeout(min), MIN_UNITLESS_MS);
 
 const family = optional(
   (value) =>
@@ -78,6 +87,8 @@ const clientShape = {
   sentinels,
   masterName: word,
   url: word,
+  host: addressPart,
+  port: addressPart,
   username: verbatim,
   password,
   sentinelUsername: verbatim,
@@ -91,16 +102,16 @@ const clientShape = {
   channelPrefix: verbatim,
   readFrom: oneOf('master', 'masterPreferred', 'replicaPreferred', 'replica', 'nearest'),
   preferredReplicas,
-  maxReplicaLag: timeout(1),
-  commandTimeout: timeout(1),
+  maxReplicaLag: deadline(1),
+  commandTimeout: deadline(1),
   retry: group({ attempts: integer(1), backoff: backoff(DEFAULT_BACKOFF) }).optional(),
   maxQueuedCommands: integer(0),
   poolSize: integer(1),
   waitForReplicas,
   exactlyOnce: flag,
   startup: oneOf('required', 'background', 'lazy'),
-  startupTimeout: timeout(1),
-  shutdownTimeout: timeout(0),
+  startupTimeout: deadline(1),
+  shutdownTimeout: deadline(0),
   cache: cacheDefaultsSchema.optional(),
   codecs,
 };
@@ -108,8 +119,9 @@ const clientShape = {
 /** What people bring along from ioredis and other modules. */
 const HINTS = {
   name: 'use masterName',
-  host: "use url: 'redis://host:port'",
-  port: "use url: 'redis://host:port'",
+  database: 'use db',
+  prefix: 'use keyPrefix',
+  ssl: 'use tls',
   role: 'use readFrom',
   preferredSlaves: 'use preferredReplicas',
   sentinelTLS: 'use sentinelTls',
@@ -126,9 +138,9 @@ const clientSchema = group(clientShape, HINTS);
 export const optionsSchema = group(
   {
     ...clientShape,
-    clients: z.record(z.string(), clientSchema, 'give an object of options by name').optional(),
+    clients: recordOf(clientSchema, 'give an object of options by name').optional(),
   },
   HINTS,
 );
 
-export type ClientLayer = z.output<typeof clientSchema>;
+export type ClientLayer = Output<typeof clientSchema>;

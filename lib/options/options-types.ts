@@ -27,6 +27,10 @@ export interface RedisClientOptions {
    * or `redis://host:port[/db]` for a single server. `rediss` turns TLS on.
    */
   url?: string;
+  /** A single server, where neither `sentinels` nor `url` is set. @default 'localhost' with `port` */
+  host?: string;
+  /** @default 6379 */
+  port?: number | string;
   /** For the data nodes. */
   username?: string;
   /** For the data nodes. */

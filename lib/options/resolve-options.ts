@@ -1,24 +1,56 @@
 import type { ConnectionOptions } from 'node:tls';
 import { invalidOption } from '../errors.js';
+import { readServer } from './address-schemas.js';
 import type { Address } from './address.js';
+import { envNotesOf } from './env-notes.js';
+import { ignoredOptions, unheededNotes } from './ignored-options.js';
 import { type ClientLayer, DEFAULT_BACKOFF, optionsSchema } from './options-schema.js';
+import type { RedisSentinelOptions } from './options-types.js';
 import { type Access, type ClientSettings, DEFAULT_CLIENT } from './settings.js';
 import { parseUrl } from './url.js';
 import { check, defined } from './value-schemas.js';
 
-/** A layer of options with its `url` spelt out. */
+/** A layer of options with its `url`, or its `host` and `port`, spelt out. */
 type Layer = Omit<ClientLayer, 'url'> & { server?: Address };
 
-/** Checks the module's options and cascades them down to each client, `default` first. */
-export function resolveOptions(options: unknown): Map<string, ClientSettings> {
-  const { clients = {}, ...top } = check(optionsSchema, options);
-  const base = expandUrl(top, '');
-  return new Map(
-    Object.entries({ [DEFAULT_CLIENT]: {}, ...clients }).map(([name, own]) => {
-      const path = Object.hasOwn(clients, name) ? `clients.${name}.` : '';
-      return [name, toSettings(name, cascade(base, expandUrl(own, path)), path)];
-    }),
-  );
+/**
+ * Checks the module's options and cascades them down to each client, `default` first. `warn` hears
+ * of each setting that has no effect or looks like a slip.
+ */
+export function resolveOptions(
+  options: unknown,
+  warn: (message: string) => void = () => {},
+): Map<string, ClientSettings> {
+  const { clients = {}, ...top } = check(optionsSchema, options, undefined, warn);
+  const base = expand(top, '');
+  // Given even if the options are then refused: a variable with the wrong name may be the cause.
+  const warnings = new Set(unheededNotes(envNotesOf(options), base));
+  try {
+    const all = Object.entries<ClientLayer>({ [DEFAULT_CLIENT]: {}, ...clients }).map(
+      ([name, own]) => {
+        const path = Object.hasOwn(clients, name) ? `clients.${name}.` : '';
+        const layer = cascade(base, expand(own, path, base));
+        const notes = envNotesOf((options as RedisSentinelOptions).clients?.[name]);
+        for (const note of unheededNotes(notes, layer)) warnings.add(note);
+        const settings = toSettings(name, layer, path);
+        for (const warning of ignoredOptions(own, [settings], path)) warnings.add(warning);
+        return settings;
+      },
+    );
+    for (const warning of ignoredOptions(top, all, '')) warnings.add(warning);
+    return new Map(all.map((settings) => [settings.name, settings]));
+  } finally {
+    for (const warning of warnings) warn(warning);
+  }
+}
+
+function expand(layer: ClientLayer, path: string, base?: Layer): Layer {
+  const { host, port } = layer;
+  if (layer.url || layer.sentinels) return expandUrl(layer, path);
+  // A port alone is another one on the inherited host. It says nothing against sentinels.
+  if (host === undefined && (port === undefined || base?.sentinels)) return layer;
+  const server = readServer(host ?? base?.server?.host ?? 'localhost', port, path);
+  return { ...layer, server };
 }
 
 function expandUrl({ url, ...layer }: ClientLayer, path: string): Layer {
@@ -91,8 +123,8 @@ function toSource(layer: Layer, path: string): ClientSettings['source'] {
   if (!layer.sentinels) {
     throw invalidOption(
       `${path}sentinels`,
-      "it is missing; give sentinels ('a:26379,b:26379') or url, which redisOptionsFromEnv " +
-        'reads from REDIS_SENTINELS or REDIS_URL.',
+      "it is missing; give sentinels ('a:26379,b:26379'), url or host, which " +
+        'redisOptionsFromEnv reads from REDIS_SENTINELS, REDIS_URL or REDIS_HOST.',
     );
   }
   const { sentinelTls, tls } = layer;

@@ -6,6 +6,7 @@ import {
   SENTINEL_PORT,
   splitAddresses,
 } from './address.js';
+import { readFlag } from './value-schemas.js';
 
 export interface UrlParts {
   sentinels?: Address[];
@@ -14,12 +15,34 @@ export interface UrlParts {
   username?: string;
   password?: string;
   db?: number;
+  family?: 0 | 4 | 6;
   secure: boolean;
 }
 
 const FORMS =
   'Use redis+sentinel://[user:password@]host:port,host:port/masterName[/db] or ' +
   'redis://[user:password@]host:port[/db], with rediss for TLS.';
+
+const SCHEME = /^(?:(?:redis|valkey)(s)?([+-]sentinel)?|(sentinel))$/i;
+/** The login ends at the last @, so that a password may hold @, / or # unescaped. */
+const PARTS = /^([a-z+-]+):\/\/(?:(.*)@)?([^@?#]*)(?:\?([^@#]*))?(?:#([^@]*))?$/is;
+
+/** The parameters of a query, as other clients spell them. */
+const PARAMETERS = new Map([
+  ['family', 'family'],
+  ['db', 'db'],
+  ['database', 'db'],
+  ['tls', 'tls'],
+  ['ssl', 'tls'],
+  ['name', 'masterName'],
+  ['mastername', 'masterName'],
+  ['sentinelmasterid', 'masterName'],
+]);
+
+export function hasPassword(url: string): boolean {
+  const login = PARTS.exec(url.trim())?.[2] ?? '';
+  return login.slice(login.indexOf(':') + 1) !== '';
+}
 
 /**
  * `URL` cannot read a list of hosts. No error here quotes the text, because a mistyped URL can
@@ -37,33 +60,61 @@ export function parseUrl(url: string, option: string): UrlParts {
     }
   };
 
-  // The login ends at the last @, so that a password may hold @, / or # unescaped.
-  const [, secure, sentinel, login = '', location = ''] =
-    /^redis(s)?(\+sentinel)?:\/\/(?:(.*)@)?([^@]*)$/is.exec(url.trim()) ??
-    refuse('it does not start with a known scheme');
-  if (/[?#]/.test(location)) refuse('it has a query or a fragment; give those settings as options');
+  const [, scheme = '', login = '', location = '', search, fragment] = PARTS.exec(url.trim()) ?? [];
+  const [, secure, suffix, bare] =
+    SCHEME.exec(scheme) ?? refuse('it does not start with a known scheme');
+  const isSentinel = Boolean(suffix ?? bare);
+  const query = readQuery(search, refuse);
 
-  const [hostList = '', ...path] = location.replace(/\/$/, '').split('/');
+  // Celery repeats the scheme before each sentinel.
+  const [hostList = '', ...path] = location
+    .replaceAll(`;${scheme}://`, ',')
+    .replace(/\/$/, '')
+    .split('/');
   const hosts = splitAddresses(hostList).map(
     (host, index) =>
-      parseAddress(host, sentinel ? SENTINEL_PORT : REDIS_PORT) ??
+      parseAddress(host, isSentinel ? SENTINEL_PORT : REDIS_PORT) ??
       refuse(`its address number ${index + 1} is not host:port`),
   );
   if (hosts.length === 0) refuse('it names no host');
-  if (!sentinel && hosts.length > 1) refuse('it names several hosts without +sentinel');
+  if (!isSentinel && hosts.length > 1) refuse('it names several hosts without +sentinel');
 
-  const masterName = sentinel ? decode(path.shift()) : undefined;
-  const db = path.shift();
+  // Lettuce names the master after a # or in the query. It and Celery have only a db in the path.
+  const namedAfterPath = decode(fragment) ?? query.masterName;
+  if (namedAfterPath && !isSentinel) refuse('it names a master without +sentinel');
+  const hasOnlyDb = namedAfterPath || (suffix?.[0] !== '+' && /^\d+$/.test(path.join('/')));
+  const masterName = isSentinel && !hasOnlyDb ? decode(path.shift()) : namedAfterPath;
+  const db = path.shift() ?? query.db;
   if (path.length > 0) refuse('its path is too long');
   if (db !== undefined && !/^\d{1,9}$/.test(db)) refuse('its database is not a whole number');
+  if (query.db !== undefined && query.db !== db) refuse('it names two databases');
+  if (!/^[046]$/.test(query.family ?? '0')) refuse('its family is not 4, 6, or 0 for both');
+  const wantsTls = readFlag(query.tls ?? Boolean(secure)) ?? refuse('its tls is not true or false');
+  if (secure && !wantsTls) refuse('its scheme asks for TLS, and its query for none');
 
   const colon = login.indexOf(':');
   return {
-    ...(sentinel ? { sentinels: hosts, masterName } : { server: hosts[0] }),
+    ...(isSentinel ? { sentinels: hosts, masterName } : { server: hosts[0] }),
     username: colon < 0 ? undefined : decode(login.slice(0, colon)),
     // As for redis-cli, a login with no colon is the password.
     password: decode(login.slice(colon + 1)),
     db: db === undefined ? undefined : Number(db),
-    secure: secure !== undefined,
+    ...(query.family && { family: Number(query.family) as UrlParts['family'] }),
+    secure: wantsTls,
   };
+}
+
+function readQuery(
+  search: string | undefined,
+  refuse: (problem: string) => never,
+): Partial<Record<string, string>> {
+  const entries = [...new URLSearchParams(search)].map(([name, value], index): [string, string] => [
+    PARAMETERS.get(name.toLowerCase()) ??
+      refuse(
+        `parameter number ${index + 1} of its query is not family, db, tls or masterName; ` +
+          'remove it, or look for an option that does the same',
+      ),
+    value,
+  ]);
+  return Object.fromEntries(entries);
 }

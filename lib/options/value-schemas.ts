@@ -1,35 +1,29 @@
-import { z } from 'zod';
-import { invalidOption } from '../errors.js';
 import type { BackoffSettings } from './backoff.js';
 import { DURATION_HINT, MAX_TIMER_MS, parseDuration, show } from './duration.js';
+import { group, isRecord, type Remark, Schema } from './schema.js';
+
+export { check, custom, group, isRecord, listOf, type Output, text } from './schema.js';
 
 /** Why a value was refused. Readers return it in place of the value. */
 export class Problem {
   constructor(readonly message: string) {}
 }
 
-export type Optional<T> = z.ZodOptional<z.ZodType<T | undefined>>;
+export type Optional<T> = Schema<T | undefined>;
 
 /** An optional value. An environment file cannot leave a value out, so a blank one is absent. */
 export function optional<T>(read: (value: unknown) => T | Problem): Optional<T> {
-  return z
-    .unknown()
-    .transform((value, context) => {
-      if (isBlank(value)) return undefined;
-      const result = read(typeof value === 'string' ? value.trim() : value);
-      if (!(result instanceof Problem)) return result;
-      context.addIssue({ code: 'custom', message: result.message });
-      return z.NEVER;
-    })
-    .optional();
+  return new Schema((value, remarks) => {
+    if (isBlank(value)) return undefined;
+    const result = read(typeof value === 'string' ? value.trim() : value);
+    if (!(result instanceof Problem)) return result;
+    remarks.push({ path: [], message: result.message });
+    return undefined;
+  });
 }
 
 export function isBlank(value: unknown): boolean {
   return value === undefined || value === null || (typeof value === 'string' && !value.trim());
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 /** Without its `undefined` properties, so that it can be spread over defaults. */
@@ -76,7 +70,7 @@ export function oneOf<const T extends string>(...words: T[]): Optional<T> {
 }
 
 /** Below this, digits with no unit are more likely meant as seconds, so they are not guessed. */
-const MIN_UNITLESS_MS = 100;
+export const MIN_UNITLESS_MS = 100;
 
 /** A duration that a timer will run for. `'5000'` from an environment file is milliseconds. */
 export function timeout(min: number): Optional<number> {
@@ -90,21 +84,22 @@ export function timeout(min: number): Optional<number> {
   });
 }
 
-/** An object with no keys but these. A misspelt one is refused with the right spelling. */
-export function group<Shape extends z.ZodRawShape>(
-  shape: Shape,
-  hints: Record<string, string> = {},
-): z.ZodObject<Shape, z.core.$strict> {
-  const known = Object.keys(shape);
-  const fold = (key: string): string => key.toLowerCase().replace(/[^a-z]|s$/g, '');
-  const explain = (key: string): string => {
-    const meant = known.find((name) => fold(name) === fold(key));
-    const hint = Object.hasOwn(hints, key) ? hints[key] : meant && `did you mean ${meant}?`;
-    return `${show(key)} is not an option; ${hint ?? `the options here are ${known.join(', ')}`}`;
-  };
-  return z.strictObject(shape, {
-    error: (issue) =>
-      issue.code === 'unrecognized_keys' ? issue.keys.map(explain).join('. ') : 'give an object',
+/** Too small, or whole quarters of an hour in seconds, as 3600 is, and not round otherwise. */
+function looksLikeSeconds(number: number, below: number): boolean {
+  return (number > 0 && number < below) || (number % 900 === 0 && number % 500 !== 0);
+}
+
+/**
+ * Warns of a number that was more likely meant as seconds, as Redis and other modules count.
+ * `below` is the least that is plausible in milliseconds.
+ */
+export function mindingUnit<T>(schema: Schema<T>, below = 1_000): Schema<T> {
+  return new Schema((value, remarks) => {
+    if (typeof value === 'number' && looksLikeSeconds(value, below)) {
+      const message = `${value} is read as milliseconds; write '${value}s' for seconds, or '${value}ms' to keep it`;
+      remarks.push({ path: [], message, isWarning: true });
+    }
+    return schema.read(value, remarks);
   });
 }
 
@@ -125,38 +120,21 @@ const growingBackoff = group({
 
 /** A `Backoff`. What its object form leaves out comes from `defaults`. */
 export function backoff(defaults: BackoffSettings): Optional<BackoffSettings> {
-  return z
-    .unknown()
-    .transform((value, context) => {
-      if (isBlank(value)) return undefined;
-      const isFixed = !isRecord(value);
-      const { data, error } = growingBackoff.safeParse(
-        isFixed ? { delay: value, factor: 1, jitter: 0 } : value,
-      );
-      for (const { message, path } of error?.issues ?? []) {
-        context.addIssue({ code: 'custom', message, path: isFixed ? [] : path });
-      }
-      const delay = data?.delay ?? defaults.delay;
-      return {
-        delay,
-        factor: data?.factor ?? defaults.factor,
-        // A delay of the user's own must be free to grow past the default cap.
-        maxDelay: data?.maxDelay ?? (data?.delay === undefined ? defaults.maxDelay : MAX_TIMER_MS),
-        jitter: data?.jitter ?? defaults.jitter,
-      };
-    })
-    .optional();
-}
-
-/** Throws `INVALID_OPTIONS` with every problem at once. `owner` says whose options these are. */
-export function check<T>(schema: z.ZodType<T>, value: unknown, owner?: string): T {
-  const result = schema.safeParse(value);
-  if (result.success) return result.data;
-
-  const [first, ...others] = result.error.issues.map(({ path, message }) => ({
-    option: [path.join('.'), owner].filter(Boolean).join(' of ') || 'at the top level',
-    problem: message.endsWith('?') ? message : `${message}.`,
-  }));
-  const more = others.map(({ option, problem }) => `\nAlso ${option}: ${problem}`).join('');
-  throw invalidOption(first!.option, first!.problem + more);
+  return new Schema((value, remarks) => {
+    if (isBlank(value)) return undefined;
+    const isFixed = !isRecord(value);
+    const own: Remark[] = [];
+    const given = growingBackoff.read(
+      isFixed ? { delay: value, factor: 1, jitter: 0 } : value,
+      own,
+    );
+    remarks.push(...own.map((remark) => (isFixed ? { ...remark, path: [] } : remark)));
+    return {
+      delay: given.delay ?? defaults.delay,
+      factor: given.factor ?? defaults.factor,
+      // A delay of the user's own must be free to grow past the default cap.
+      maxDelay: given.maxDelay ?? (given.delay === undefined ? defaults.maxDelay : MAX_TIMER_MS),
+      jitter: given.jitter ?? defaults.jitter,
+    };
+  });
 }

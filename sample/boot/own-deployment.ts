@@ -6,7 +6,9 @@ export async function startOwnDeployment(): Promise<SentinelDeployment> {
   // A password or TLS that is meant for another Redis would fail on this one.
   for (const [name, value] of Object.entries(process.env)) {
     if (!name.startsWith('REDIS_') || name === 'REDIS_SERVER_BIN' || !value?.trim()) continue;
-    console.warn(`${name} is ignored, since neither REDIS_SENTINELS nor REDIS_URL is set.`);
+    console.warn(
+      `${name} is ignored, since none of REDIS_SENTINELS, REDIS_URL and REDIS_HOST is set.`,
+    );
     delete process.env[name];
   }
   const deployment = await startSentinelDeployment();

@@ -17,10 +17,14 @@ export function readSettings(env: NodeJS.ProcessEnv): Settings {
   if (!/^(true|false|1|0)$/i.test(load)) {
     throw new Error(`DASHBOARD_LOAD must be true or false, not ${JSON.stringify(load)}.`);
   }
-  const { sentinels, url } = redisOptionsFromEnv(env);
   return {
     port: Number(port),
-    hasRedis: Boolean(sentinels ?? url),
+    hasRedis: namesRedis(env),
     wantsLoad: /^(true|1)$/i.test(load),
   };
+}
+
+export function namesRedis(env: NodeJS.ProcessEnv): boolean {
+  const { sentinels, url, host } = redisOptionsFromEnv(env);
+  return Boolean(sentinels ?? url ?? host);
 }

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { NestFactory } from '@nestjs/core';
 import { AppModule } from '../app.module.js';
+import { namesRedis } from '../boot/settings.js';
 import type { Customer } from '../customers/customer.entity.js';
 import { CustomersService } from '../customers/customers.service.js';
 import { type CustomersFile, parseCustomers } from './customers-file.js';
@@ -53,8 +54,7 @@ try {
   const { customers, ignoredFields } = await read(positionals[0]!, values.encoding);
   console.log(`The file is sound, and holds ${customers.length} customers.`);
   if (ignoredFields.length > 0) console.warn(`Fields left out: ${ignoredFields.join(', ')}.`);
-  if (!process.env.REDIS_SENTINELS?.trim() && !process.env.REDIS_URL?.trim())
-    throw new Error(NO_REDIS);
+  if (!namesRedis(process.env)) throw new Error(NO_REDIS);
   await write(customers);
 } catch (error) {
   console.error((error as Error).message);

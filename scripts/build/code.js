@@ -6,9 +6,6 @@ import { rolldown } from 'rolldown';
 import { root } from '../commands.js';
 import { writeFile } from './stamps.js';
 
-/** Loading all of zod takes as long as loading ioredis. The bundles hold the part that they use. */
-const INLINED = ['zod'];
-
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const entryPoints = Object.values(manifest.exports).flatMap((entry) => entry.import?.default ?? []);
 const programs = Object.values(manifest.bin);
@@ -17,7 +14,6 @@ const programs = Object.values(manifest.bin);
 export async function build() {
   await Promise.all([bundle('esm', [...entryPoints, ...programs]), bundle('cjs', entryPoints)]);
   writeFile(join(root, 'dist/cjs/package.json'), '{ "type": "commonjs" }\n');
-  writeFile(join(root, 'dist/licenses.txt'), INLINED.map(licenseOf).join('\n'));
   // npm does this when it links a command, but not again after a rebuild.
   for (const program of programs) chmodSync(join(root, program), 0o755);
 }
@@ -29,7 +25,8 @@ async function bundle(format, files) {
     input: Object.fromEntries(names.map((name) => [name, `lib/${name}.ts`])),
     platform: 'node',
     tsconfig: join(root, 'tsconfig.build.json'),
-    external: (id) => !/^[.\0]/.test(id) && !isAbsolute(id) && !isOwn(id.split('/')[0]),
+    // Every package, but for the compiler's own helpers for decorators.
+    external: (id) => !/^([.\0]|@oxc-project\/)/.test(id) && !isAbsolute(id),
     onLog(level, log, report) {
       report(level === 'warn' ? 'error' : level, log);
     },
@@ -43,14 +40,4 @@ async function bundle(format, files) {
     comments: { jsdoc: false },
   });
   await bundler.close();
-}
-
-/** The compiler's own helpers, for decorators, come under a package's name too. */
-function isOwn(name) {
-  return INLINED.includes(name) || name === '@oxc-project';
-}
-
-function licenseOf(name) {
-  const text = readFileSync(join(root, 'node_modules', name, 'LICENSE'), 'utf8');
-  return `The bundles hold parts of ${name}, under this license:\n\n${text}`;
 }

@@ -55,3 +55,20 @@ it('names the variable that is wrong', () => {
   );
   expect(() => redisOptionsFromEnv({ REDIS_TLS_CA_FILE: join(folder, 'empty') })).toThrow(/no PEM/);
 });
+
+it('does not quote a password that was put in place of its file', () => {
+  const read = () => redisOptionsFromEnv({ REDIS_PASSWORD_FILE: 'hunter2' });
+
+  expect(read).toThrow(/REDIS_PASSWORD_FILE: cannot read the file that it names \(ENOENT\)/);
+});
+
+it('keeps the last password while its file is being replaced', () => {
+  const file = join(folder, 'password');
+  writeFileSync(file, ' p \n');
+  const password = redisOptionsFromEnv({ REDIS_PASSWORD_FILE: file }).password as () => string;
+
+  writeFileSync(file, '');
+  expect(password()).toBe(' p ');
+  rmSync(file);
+  expect(password()).toBe(' p ');
+});

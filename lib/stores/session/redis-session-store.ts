@@ -1,5 +1,4 @@
 import { type SessionData, Store } from 'express-session';
-import { z } from 'zod';
 import {
   escapeGlob,
   type FeatureClient,
@@ -9,7 +8,7 @@ import {
 } from '../../client/index.js';
 import { commandRefused, invalidOption } from '../../errors.js';
 import { type Duration, toMilliseconds } from '../../options/duration.js';
-import { check, group } from '../../options/value-schemas.js';
+import { check, group, optional, text } from '../../options/value-schemas.js';
 import { scanKeys, scanValues, storeClientOf } from '../store-client.js';
 
 export interface RedisSessionStoreOptions {
@@ -24,7 +23,7 @@ type SessionCallback<T> = (error: unknown, result?: T) => void;
 const OWNER = 'RedisSessionStore';
 const HOUR_MS = 3_600_000;
 const schema = group(
-  { prefix: z.string('give a string').optional(), ttl: z.custom<Duration>().optional() },
+  { prefix: text().optional(), ttl: optional((value) => value as Duration) },
   { client: 'the client is the first argument' },
 );
 

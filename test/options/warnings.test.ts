@@ -1,0 +1,78 @@
+import { expect, it } from '@jest/globals';
+import { redisOptionsFromEnv } from 'nestjs-redis-sentinel';
+import { resolveOptions } from '../../lib/options/resolve-options.js';
+
+const sentinels = 'a';
+const url = 'redis://a';
+
+function warningsOf(options: object): string[] {
+  const warnings: string[] = [];
+  resolveOptions(options, (message) => warnings.push(message));
+  return warnings;
+}
+
+it.each([
+  ['REDIS_DATABASE', 'REDIS_DB'],
+  ['REDIS_SSL', 'REDIS_TLS'],
+  ['REDIS_PREFIX', 'REDIS_KEY_PREFIX'],
+  ['REDIS_KEYPREFIX', 'REDIS_KEY_PREFIX'],
+  ['REDIS_PASS', 'REDIS_PASSWORD'],
+  ['redis_password', 'REDIS_PASSWORD'],
+  ['REDIS_SENTINEL_MASTER', 'REDIS_MASTER_NAME'],
+])('says that %s is ignored, and that %s is read', (theirs, ours) => {
+  const options = redisOptionsFromEnv({ [theirs]: 'hunter2' });
+  const expected = [`${theirs} is ignored; the variable that is read is ${ours}.`];
+
+  expect(warningsOf({ sentinels, ...options })).toEqual(expected);
+  expect(warningsOf({ sentinels, clients: { named: options } })).toEqual(expected);
+});
+
+it('names a misspelt variable before it misses the option', () => {
+  const warnings: string[] = [];
+  const options = redisOptionsFromEnv({ REDIS_SENTINEL_HOSTS: 'a' });
+
+  expect(() => resolveOptions(options, (message) => warnings.push(message))).toThrow(/missing/);
+  expect(warnings).toEqual([expect.stringContaining('REDIS_SENTINELS')]);
+});
+
+it.each<[object, RegExp]>([
+  [{ sentinels, commandTimeout: 5 }, /commandTimeout: 5 is read as milliseconds; write '5s'/],
+  [{ sentinels, cache: { ttl: 60 } }, /cache\.ttl: 60 is read as milliseconds/],
+  [{ sentinels, clients: { a: { cache: { ttl: 3600 } } } }, /clients\.a\.cache\.ttl: 3600/],
+  [{ sentinels, host: 'b', port: 'junk' }, /^host, port: ignored, since sentinels or url/],
+  [{ sentinels, clients: { a: { port: 1 } } }, /^clients\.a\.port: ignored/],
+  [{ url, masterName: 'm', readFrom: 'replica' }, /^masterName, readFrom: ignored.*single server/],
+  [{ sentinels, preferredReplicas: 'b' }, /^preferredReplicas: ignored, since readFrom/],
+  [redisOptionsFromEnv({ REDIS_URL: url, REDIS_HOST: 'b' }), /REDIS_HOST.*since REDIS_URL/],
+  [
+    redisOptionsFromEnv({ REDIS_URL: 'redis://:p@a', REDIS_PASSWORD_FILE: 'none' }),
+    /REDIS_PASSWORD_FILE is ignored, since one in REDIS_URL is set/,
+  ],
+  [
+    redisOptionsFromEnv({ REDIS_URL: url, REDIS_PASSWORD: 'p', REDIS_PASSWORD_FILE: 'none' }),
+    /REDIS_PASSWORD_FILE is ignored, since REDIS_PASSWORD is set/,
+  ],
+])('warns once of %j', (options, message) => {
+  expect(warningsOf(options)).toEqual([expect.stringMatching(message)]);
+});
+
+it('keeps a doubtful number as milliseconds', () => {
+  expect(resolveOptions({ url, commandTimeout: 5 }).get('default')!.commandTimeout).toBe(5);
+});
+
+it.each<object>([
+  { url, commandTimeout: '5ms', shutdownTimeout: 0, cache: { ttl: 90_000 }, readFrom: 'master' },
+  { url, masterName: 'm', clients: { a: { sentinels } } },
+  { sentinels, masterName: 'm', clients: { a: { url } } },
+  { ...redisOptionsFromEnv({ REDIS_URL: url, REDIS_DATABASE: '3' }), db: 3 },
+  redisOptionsFromEnv({ REDIS_URL: 'rediss://a', REDIS_SSL: 'true', REDIS_PREFIX: ' ' }),
+  redisOptionsFromEnv({
+    REDIS_SENTINELS: 'a',
+    REDIS_PORT: 'tcp://redis:6379',
+    REDIS_PORT_6379_TCP: 'tcp://redis:6379',
+    REDIS_SERVICE_HOST: 'redis',
+    REDIS_SERVER_BIN: 'redis-server',
+  }),
+])('has nothing to say of %j', (options) => {
+  expect(warningsOf(options)).toEqual([]);
+});
