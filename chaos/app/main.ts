@@ -48,7 +48,7 @@ setInterval(() => {
 const patience = plan.settings.commandTimeout + 3 * SLACK_MS;
 const runner = new LoadRunner(app, workloads, plan.process, patience);
 process.on('message', ({ method, args }: ToApp) => {
-  const answer: unknown = Reflect.apply(runner[method], runner, args);
+  const answer = (runner[method] as (...args: unknown[]) => unknown)(...args);
   void Promise.resolve(answer).then((value) => send({ type: 'answer', value }));
 });
 process.on('disconnect', () => process.exit());

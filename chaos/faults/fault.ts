@@ -8,9 +8,9 @@ export interface Target extends Roles {
   deployment: Deployment;
   network: Network;
   /** Waits for a moment after the fault's start. */
-  reach(moment: Moment): Promise<void>;
+  reach: (moment: Moment) => Promise<void>;
   /** Stops or continues the process that writes. */
-  signalApp(signal: 'SIGSTOP' | 'SIGCONT'): void;
+  signalApp: (signal: 'SIGSTOP' | 'SIGCONT') => void;
 }
 
 /** What sets a kind of fault apart in the guarantees. */

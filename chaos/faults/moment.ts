@@ -27,9 +27,11 @@ function within(steps: typeof PROMOTION, random: Random): Moment {
 
 export const duringPromotion = (random: Random): Moment => within(PROMOTION, random);
 
-/** From before Sentinel has noticed anything to after it has replaced the master. */
+/** From before Sentinel has noticed anything to long after it has replaced the master. */
 export function duringFailover(random: Random): Moment {
-  if (random.between(1, 8) === 1) return { ms: random.between(0, 1200) };
+  const roll = random.between(1, 10);
+  if (roll === 1) return { ms: random.between(0, 1200) };
+  if (roll === 2) return { after: '+switch-master', ms: random.between(1000, 4000) };
   return within([...DETECTION, ...PROMOTION], random);
 }
 

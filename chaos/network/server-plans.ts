@@ -35,7 +35,12 @@ export function planServers(
   program: Program,
   folder: string,
 ): { node: ServerPlan; sentinel: ServerPlan } {
-  const plan = (role: string, ip: string, config: string[], ...flags: string[]) => ({
+  const plan = (
+    role: string,
+    ip: string,
+    config: string[],
+    ...flags: string[]
+  ): Omit<ServerPlan, 'port'> => ({
     name: `${role}-${machine.name}`,
     ip,
     dir: join(folder, `${role}-${machine.name}`),

@@ -53,6 +53,7 @@ export class Server implements Endpoint {
         enableReadyCheck: false,
         disableClientInfo: true,
         commandTimeout: 10_000,
+        disconnectTimeout: 0,
       }).on('error', () => {});
     }
     return this.connection;

@@ -33,14 +33,20 @@ export const repository: Workload = {
     load.repeat(150, async (turn) => {
       if (turn % TURNS_PER_ENTITY === 1) {
         key = `${load.prefix}${turn}`;
-        const save = async () => (await accounts.save({ id: key, email: key, turn })).version;
-        await load.call({ name: 'save', key }, save);
+        await load.call(
+          { name: 'save', key },
+          async () => (await accounts.save({ id: key, email: key, turn })).version,
+        );
       } else {
-        const update = async () => (await accounts.update(key, { turn }))?.version;
-        await load.call({ name: 'update', key }, update);
+        await load.call(
+          { name: 'update', key },
+          async () => (await accounts.update(key, { turn }))?.version,
+        );
       }
-      const find = async () => (await accounts.find({ where: { email: key } }))[0]?.version;
-      await load.call({ name: 'read', key }, find);
+      await load.call(
+        { name: 'read', key },
+        async () => (await accounts.find({ where: { email: key } }))[0]?.version,
+      );
     });
   },
   async audit(operations, master) {
