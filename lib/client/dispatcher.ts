@@ -1,5 +1,6 @@
 import type { Command } from 'ioredis';
-import { RedisSentinelError } from '../errors.js';
+import { RedisSentinelError, unavailable } from '../errors.js';
+import { setImmediate } from '../wire/clock.js';
 import type { Argument } from '../wire/resp.js';
 import { BlockingCall } from './calls/blocking-call.js';
 import { type Call, keysOfAll } from './calls/call.js';
@@ -7,11 +8,14 @@ import { commandCall, transactionCall } from './calls/create-call.js';
 import { KeySet } from './calls/key-set.js';
 import { ReadCall } from './calls/read-call.js';
 import { Records } from './calls/records.js';
-import { ScriptCall, type ScriptRequest } from './calls/script-call.js';
+import { isForgottenScript, ScriptCall, type ScriptRequest } from './calls/script-call.js';
 import { refusalOf } from './commands/admission.js';
-import { type CommandInfo, describeCommand } from './commands/command-table.js';
-import { planPipeline } from './commands/plan-pipeline.js';
+import { CommandCatalog } from './commands/command-catalog.js';
+import type { CommandInfo } from './commands/command-table.js';
+import { LookupQueue } from './commands/lookup-queue.js';
+import { type PipelineStep, planPipeline } from './commands/plan-pipeline.js';
 import type { Prefixes } from './commands/prefixes.js';
+import { ScriptSources } from './commands/script-sources.js';
 import type { SubscriptionCommands } from './connections/subscription-commands.js';
 import type { ClientContext } from './context.js';
 import type { Lane } from './lanes/lane.js';
@@ -21,7 +25,7 @@ import { WriteBatcher } from './lanes/write-batcher.js';
 import { ReadRouter } from './replicas/read-router.js';
 import { traceCall, traceCommand, traceScript } from './tracing.js';
 
-/** Where the caller wants its commands: by `readFrom`, on the master, or on a inUse connection. */
+/** Where the caller wants its commands: by `readFrom`, on the master, or on a borrowed connection. */
 export type Route = 'any' | 'master' | Checkout;
 
 export interface DispatcherParts {
@@ -40,6 +44,9 @@ export class Dispatcher {
 
   private readonly records: Records;
   private readonly writes: WriteBatcher;
+  private readonly catalog = new CommandCatalog((name) => this.askAbout(name));
+  private readonly delayed: LookupQueue;
+  private readonly scripts?: ScriptSources;
 
   constructor(
     private readonly context: ClientContext,
@@ -47,60 +54,59 @@ export class Dispatcher {
   ) {
     this.records = new Records(context.settings);
     this.writes = new WriteBatcher(context, this.records, parts.master);
+    this.delayed = new LookupQueue(() =>
+      parts.master.connection ? Infinity : context.settings.maxQueuedCommands,
+    );
+    if (context.settings.exactlyOnce) this.scripts = new ScriptSources();
     if (context.settings.readFrom !== 'master') this.readRouter();
   }
 
   get isBusy(): boolean {
-    return this.writes.isBusy || this.reads?.isBusy === true;
+    return this.writes.isBusy || this.delayed.size > 0 || this.reads?.isBusy === true;
   }
 
   send(command: Command, route: Route): void {
-    const info = describeCommand(command);
-    const refusal = this.refusalOf(command, info, route, false, false);
-    if (refusal) return command.reject(refusal);
-    this.prepare(command, info);
-    if (info.isSubscription) return this.parts.subscriptions.run(command, info.name);
-
-    const call = commandCall(this.context, command, info);
-    if (typeof route !== 'string') this.toCheckout([call], route);
-    else if (this.closeReason) call.rejectSoon(this.closeReason);
-    else if (info.block) this.toPool([call]);
-    else if (info.onReplica && this.followsReadFrom(route)) this.reads!.route(call);
-    else this.toMaster(call);
+    const info = this.catalog.describe(command);
+    // UNSUBSCRIBE still works while the app shuts down.
+    const isReady = this.isOpen || (info.isSubscription && this.delayed.size === 0);
+    if (info.isKnown && isReady) return this.route(command, info, route, 0);
+    this.admit([command], route, (waitedMs) =>
+      this.route(command, this.catalog.describe(command), route, waitedMs),
+    );
   }
 
   /** A pipeline stays on one connection, so that its commands run in order. */
   sendPipeline(commands: Command[], route: Route, isReadOnly: boolean): void {
-    const steps = commands.map((command) => ({ command, info: describeCommand(command) }));
-    const units = planPipeline(steps, ({ command, info }) =>
-      this.refusalOf(command, info, route, true, isReadOnly),
+    const describe = (command: Command): PipelineStep => ({
+      command,
+      info: this.catalog.describe(command),
+    });
+    const steps = commands.map(describe);
+    if (this.isOpen && steps.every(({ info }) => info.isKnown)) {
+      return this.routePipeline(steps, route, isReadOnly, 0);
+    }
+    this.admit(commands, route, (waitedMs) =>
+      this.routePipeline(commands.map(describe), route, isReadOnly, waitedMs),
     );
-    if (units instanceof RedisSentinelError)
-      return commands.forEach((command) => command.reject(units));
-    for (const { command, info } of steps) this.prepare(command, info);
-
-    const calls = units.map((unit) =>
-      'steps' in unit
-        ? transactionCall(this.context, unit)
-        : commandCall(this.context, unit.command, unit.info),
-    );
-    shareDeadline(calls, this.context.settings.commandTimeout);
-
-    if (typeof route !== 'string') this.toCheckout(calls, route);
-    else if (this.closeReason) for (const call of calls) call.rejectSoon(this.closeReason);
-    else if (calls.some((call) => call instanceof BlockingCall)) this.toPool(calls);
-    else if (isReadOnly && route === 'any' && this.context.topology.masterName !== undefined) {
-      this.readRouter().routeTogether(calls);
-    } else for (const call of calls) this.toMaster(call);
   }
 
   runScript(request: ScriptRequest, route: 'any' | 'master'): Promise<unknown> {
     this.context.counters.commands++;
     const reply = new Promise((resolve, reject) => {
-      const call = new ScriptCall(this.context, this.records, request, { resolve, reject });
-      if (this.closeReason) call.rejectSoon(this.closeReason);
-      else if (call.effect === 'read' && this.followsReadFrom(route)) this.reads!.route(call);
-      else this.toMaster(call);
+      const submit = (call: Call): void =>
+        call.effect === 'read' && this.followsReadFrom(route)
+          ? this.reads!.route(call)
+          : this.toMaster(call);
+      const sendSource = (): void => {
+        const again = new ScriptCall(this.context, this.records, request, { resolve, reject });
+        submit(Object.assign(again, { needsSource: true, deadline: call.deadline }));
+      };
+      const call: Call = new ScriptCall(this.context, this.records, request, {
+        resolve,
+        reject: (error) =>
+          call.effect === 'read' && isForgottenScript(error) ? sendSource() : reject(error),
+      });
+      this.admitCall(call, submit);
     });
     traceScript(this.context, request, reply);
     return reply;
@@ -112,10 +118,88 @@ export class Dispatcher {
     const replies = new Promise<unknown[]>((resolve, reject) => {
       call = new ReadCall(this.context, commands, keys, { resolve, reject });
     });
-    if (this.closeReason) call.rejectSoon(this.closeReason);
-    else this.toMaster(call);
+    this.admitCall(call, () => this.toMaster(call));
     traceCall(this.context, call, replies);
     return replies;
+  }
+
+  /** Whether a new call can be routed at once. */
+  private get isOpen(): boolean {
+    return this.delayed.size === 0 && !this.closeReason;
+  }
+
+  private admitCall(call: Call, submit: (call: Call) => void): void {
+    if (this.isOpen) submit(call);
+    else if (this.closeReason) call.rejectSoon(this.closeReason);
+    else {
+      const giveUp = (reason: string): void => call.giveUp(reason);
+      this.delayed.enter({ size: 1, lookups: [], run: () => submit(call), giveUp });
+    }
+  }
+
+  /** Runs `run` in its turn, once the server has been asked about the commands that are unknown. */
+  private admit(commands: Command[], route: Route, run: (waitedMs: number) => void): void {
+    const giveUp = (reason: string, cause?: unknown): void => {
+      this.context.counters.commands += commands.length;
+      this.context.counters.unavailable += commands.length;
+      for (const command of commands) command.reject(unavailable(command.name, reason, cause));
+    };
+    // Work on a borrowed connection may finish while the app shuts down.
+    if (this.closeReason && typeof route === 'string') {
+      return void setImmediate(giveUp, this.closeReason);
+    }
+    for (const { args } of commands) copyBuffers(args);
+    const lookups = commands.flatMap((command) => this.catalog.lookUp(command) ?? []);
+    this.delayed.enter({ size: commands.length, lookups, run, giveUp });
+  }
+
+  private async askAbout(name: string): Promise<unknown> {
+    const [reply] = await new Promise<unknown[]>((resolve, reject) => {
+      const question = [['COMMAND', 'INFO', name]];
+      this.writes.submit(new ReadCall(this.context, question, [], { resolve, reject }));
+    });
+    return reply;
+  }
+
+  private route(command: Command, given: CommandInfo, route: Route, waitedMs: number): void {
+    const refusal = this.refusalOf(command, given, route, false, false);
+    if (refusal) return command.reject(refusal);
+    const info = this.prepare(command, given);
+    if (info.isSubscription) return this.parts.subscriptions.run(command, info.name);
+
+    const call = commandCall(this.context, this.records, command, info);
+    call.deadline -= waitedMs;
+    if (typeof route !== 'string') this.toCheckout([call], route);
+    else if (info.block) this.toPool([call]);
+    else if (info.onReplica && this.followsReadFrom(route)) this.reads!.route(call);
+    else this.toMaster(call);
+  }
+
+  private routePipeline(
+    steps: PipelineStep[],
+    route: Route,
+    isReadOnly: boolean,
+    waitedMs: number,
+  ): void {
+    const units = planPipeline(steps, ({ command, info }) =>
+      this.refusalOf(command, info, route, true, isReadOnly),
+    );
+    if (units instanceof RedisSentinelError)
+      return steps.forEach(({ command }) => command.reject(units));
+    for (const step of steps) step.info = this.prepare(step.command, step.info);
+
+    const calls = units.map((unit) =>
+      'steps' in unit
+        ? transactionCall(this.context, this.records, unit)
+        : commandCall(this.context, this.records, unit.command, unit.info),
+    );
+    shareDeadline(calls, this.context.settings.commandTimeout, waitedMs);
+
+    if (typeof route !== 'string') this.toCheckout(calls, route);
+    else if (calls.some((call) => call instanceof BlockingCall)) this.toPool(calls);
+    else if (isReadOnly && route === 'any' && this.context.topology.masterName !== undefined) {
+      this.readRouter().routeTogether(calls);
+    } else for (const call of calls) this.toMaster(call);
   }
 
   private followsReadFrom(route: Route): boolean {
@@ -133,11 +217,12 @@ export class Dispatcher {
     return refusalOf(command, info, place) ?? this.parts.prefixes.refusalOf(info);
   }
 
-  private prepare(command: Command, info: CommandInfo): void {
+  private prepare(command: Command, info: CommandInfo): CommandInfo {
     this.context.counters.commands++;
     this.parts.prefixes.apply(command, info);
     copyBuffers(command.args);
     traceCommand(this.context, command);
+    return this.scripts?.apply(command, info.name) ? this.catalog.describe(command) : info;
   }
 
   private toMaster(call: Call): void {
@@ -194,12 +279,12 @@ function copyBuffers(args: Command['args']): void {
 }
 
 /** The calls of a pipeline wait for each other, so each gets the time that all of them may take. */
-function shareDeadline(calls: Call[], commandTimeout: number): void {
+function shareDeadline(calls: Call[], commandTimeout: number, waitedMs: number): void {
   const waits = calls.reduce(
     (sum, call) => sum + (call.deadline - call.startedAt - commandTimeout),
     0,
   );
-  const deadline = calls[0]!.startedAt + commandTimeout + waits;
+  const deadline = calls[0]!.startedAt + commandTimeout + waits - waitedMs;
   const pipeline = {};
   for (const call of calls) Object.assign(call, { deadline, pipeline });
 }

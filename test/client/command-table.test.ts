@@ -55,6 +55,13 @@ it("agrees with the server's own flags", async () => {
     flagged('write').filter((name) => describeLine(`${name} k STORE d`).effect === 'read'),
   ).toEqual([]);
   expect(flagged('noscript').filter((name) => describeLine(name).isScriptable)).toEqual([]);
+  const needsMemory = ([name]: (typeof commands)[0]) => describeLine(name).needsMemory;
+  expect(
+    commands
+      .filter(([name]) => describeLine(name).isScriptable)
+      .filter((command) => needsMemory(command) !== command[2].includes('denyoom'))
+      .map(([name]) => name),
+  ).toEqual([]);
   expect(
     flagged('blocking').filter(
       (name) => !describeLine(`${name} a b c BLOCK 0`).block && !name.startsWith('wait'),

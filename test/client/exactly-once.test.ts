@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import type { Redis } from 'ioredis';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
+import { waitFor } from '../support/wait-for.js';
 
 const server = useServer();
 const outcome = (call: Promise<unknown>) =>
@@ -37,13 +38,13 @@ it('does the same for pipelines with reads in them, and for transactions', async
   expect(await client.multi().incr('n').get('n').incr('n').exec()).toEqual(expected(2));
 });
 
-it("keeps the ordinary rule for users' scripts and for very long commands", async () => {
+it('keeps the ordinary rule for PUBLISH and for very long commands', async () => {
   const { client } = await server.start({ exactlyOnce: true });
 
   server.relay.dropNextReply();
-  const script = await failureOf(client.eval("return redis.call('incr', KEYS[1])", 1, 'n'));
+  const published = await failureOf(client.publish('news', 'once'));
 
-  expect(script.code).toBe('OUTCOME_UNKNOWN');
+  expect(published.code).toBe('OUTCOME_UNKNOWN');
   expect(await client.rpush('list', ...Array(20_000).fill(1))).toBe(20_000);
   expect(await client.rpush('list', ...Array(6_999).fill(1))).toBe(26_999);
 });
@@ -60,12 +61,40 @@ it('keeps few records, lets them expire, and leaves them out of scans', async ()
   expect(await client.deleteByPattern('*')).toBe(1);
 });
 
+it('leaves its records out of DBSIZE and RANDOMKEY', async () => {
+  const { client } = await server.start({ exactlyOnce: true });
+  await Promise.all(Array.from({ length: 500 }, () => client.eval('return 1', 0)));
+  expect([await client.dbsize(), await client.randomkey()]).toEqual([0, null]);
+
+  await client.set('own', 1);
+
+  expect(await server.raw.dbsize()).toBe(501);
+  expect(await client.multi().dbsize().randomkey().exec()).toEqual([
+    [null, 1],
+    [null, 'own'],
+  ]);
+});
+
 it('goes on after the scripts were flushed', async () => {
   const { client } = await server.start({ exactlyOnce: true });
   await client.incr('n');
   await server.raw.script('FLUSH');
 
   expect(await Promise.all([client.incr('n'), client.get('n')])).toEqual([2, '2']);
+});
+
+it('runs a write once though the next master has a clock that is 45 s ahead', async () => {
+  const { client } = await server.start({ exactlyOnce: true, commandTimeout: '10s' });
+  server.relay.dropNextReply('-once:');
+  client.once('close', () => server.relay.stall());
+  const counted = client.incr('n');
+
+  // All that such a clock does to a record is to bring its expiry nearer.
+  const record = await waitFor(async () => (await server.raw.keys('*-once:*'))[0]);
+  await server.raw.pexpire(record, (await server.raw.pttl(record)) - 45_000);
+  server.relay.resume();
+
+  expect([await counted, await client.get('n')]).toEqual([1, '1']);
 });
 
 it('respects maxmemory, and can still delete when Redis is full', async () => {

@@ -2,6 +2,7 @@ import { type Command, ReplyError } from 'ioredis';
 import type { Connection } from '../../wire/connection.js';
 import { attributeError, commandBytes, repliesInText } from '../../wire/ioredis-internals.js';
 import type { Bytes } from '../../wire/resp.js';
+import { keyIndexesOf } from '../commands/command-keys.js';
 import type { CommandInfo, Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
 import { Call, type Keys } from './call.js';
@@ -33,13 +34,15 @@ export class CommandCall extends Call {
   }
 
   keys(): Keys {
-    if (this.info.isWide) return undefined;
-    const { command } = this;
-    return this.info.hasOneKey ? [String(command.args[0])] : command.getKeys().map(String);
+    const { command, info } = this;
+    if (info.isWide) return undefined;
+    if (info.hasOneKey) return [String(command.args[0])];
+    return keyIndexesOf(command, info).map((at) => String(command.args[at]));
   }
 
-  encode(connection: Connection): Bytes {
-    return commandBytes(this.command, connection.scripts);
+  /** A script of `defineCommand` always goes with its source, as the server may have forgotten it. */
+  encode(_connection: Connection): Bytes {
+    return commandBytes(this.command, {});
   }
 
   protected resolve(reply: unknown): void {

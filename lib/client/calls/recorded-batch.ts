@@ -1,52 +1,52 @@
+import { bareMessage } from '../../wire/refusal.js';
 import type { Argument } from '../../wire/resp.js';
-import type { ClientContext } from '../context.js';
-import { type Call, type Keys, keysOfAll } from './call.js';
 import type { CommandCall } from './command-call.js';
 import { LuaScript } from './lua-script.js';
-import type { Records } from './records.js';
-import { bareMessage } from '../../wire/refusal.js';
-import { ScriptCall } from './script-call.js';
+import { RecordedCall, type Recorder } from './recorded-call.js';
 import { TransactionCall } from './transaction-call.js';
 
 /** Lua cannot pass on many more at once. */
 const MAX_ARGUMENTS = 7_000;
 
 /**
- * ARGV: whether it is a transaction, then each command after its length. A transaction that MULTI
- * would refuse as a whole returns nil, with nothing written.
+ * ARGV: whether it is a transaction and whether any command needs memory, then each command after
+ * its length, which is negative if it does. A transaction that MULTI would refuse as a whole writes
+ * nothing, and returns the text of a full server's error, or else nil.
  */
 const BATCH = new LuaScript(
   'batch',
   'recorded',
   `
-local isTransaction = ARGV[1] == '1'
 local function each(visit)
-  local at, results = 2, {}
+  local at, results = 3, {}
   while at <= #ARGV do
-    local last = at + ARGV[at]
-    local result = visit(at + 1, last)
+    local size = tonumber(ARGV[at])
+    local last = at + math.abs(size)
+    local result = visit(at + 1, last, size < 0)
     if result == nil then return nil end
     results[#results + 1], at = result, last + 1
   end
   return results
 end
 local function check(first, last)
-  local keys = redis.pcall('COMMAND', 'GETKEYS', unpack(ARGV, first, last))
-  if keys.err and string.find(keys.err, 'Invalid') then return nil end
+  local problem = redis.pcall('COMMAND', 'GETKEYS', unpack(ARGV, first, last)).err or ''
+  if problem:find('Invalid command') or problem:find('number of arg') then return nil end
   if not redis.acl_check_cmd then return true end
   local isValid, isAllowed = pcall(redis.acl_check_cmd, unpack(ARGV, first, last))
   return (isValid and isAllowed) or nil
 end
-local function run(first, last)
+local full = ARGV[2] == '1' and memoryRefusal()
+if ARGV[1] == '1' then
+  if not each(check) then return nil end
+  if full then return full.err end
+end
+return each(function(first, last, needsMemory)
+  if full and needsMemory and check(first, last) then return full end
   local reply = redis.pcall(unpack(ARGV, first, last))
   -- As a Lua number, the largest integer rounds up and would overflow.
   if reply == 2 ^ 63 then return reply - 1024 end
-  -- Only the first write of a script can be refused for memory.
-  if isTransaction and isOutOfMemory(reply) then return nil end
   return reply
-end
-if isTransaction and not each(check) then return nil end
-return each(run)`,
+end)`,
 );
 
 /** How a script words its refusal of a command that is unknown, malformed or forbidden. */
@@ -58,67 +58,41 @@ export function canBeRecorded({ info, command }: CommandCall): boolean {
 }
 
 /** Commands or one transaction, run by one script under one record. */
-export class RecordedBatch extends ScriptCall {
-  private readonly parts: readonly Call[];
-
-  /** @param sendPlain Takes what the script would not run, so that Redis says why in its usual words. */
+export class RecordedBatch extends RecordedCall {
   constructor(
-    context: ClientContext,
-    records: Records,
-    work: CommandCall[] | TransactionCall,
-    sendPlain: (call: Call) => void,
+    recorder: Recorder,
+    private readonly work: CommandCall[] | TransactionCall,
   ) {
     const isTransaction = work instanceof TransactionCall;
-    const parts = isTransaction ? [work] : work;
-    const args: Argument[] = [isTransaction ? 1 : 0];
-    for (const { command } of isTransaction ? work.members : work) {
-      args.push(command.args.length + 1, command.name, ...(command.args as Argument[]));
-    }
-
-    super(
-      context,
-      records,
-      { script: BATCH, keys: [], args, binary: true },
-      {
-        resolve(replies) {
-          if (!isTransaction) deliverEach(work, replies as unknown[], sendPlain);
-          else if (replies === null) sendPlain(work);
-          else work.deliverResults(replies as unknown[]);
-        },
-        reject: (error) => parts.forEach((part) => part.abort(error)),
-      },
+    const commands = isTransaction ? work.members : work;
+    // Only a command after the first can slip past `maxmemory`.
+    const checksMemory = commands.some(
+      ({ info }, index) => info.needsMemory && (isTransaction || index > 0),
     );
-    this.parts = parts;
-    this.deadline = parts[0]!.deadline;
-  }
-
-  override get size(): number {
-    return this.parts.length === 1 ? this.parts[0]!.size : this.parts.length;
-  }
-
-  override keys(): Keys {
-    return keysOfAll(this.parts);
-  }
-
-  /** Each part gets an error under its own name, and a read among them is only unavailable. */
-  override giveUp(reason: string, cause?: unknown): void {
-    this.settle(false);
-    for (const part of this.parts) {
-      part.mayHaveRun = this.mayHaveRun;
-      part.giveUp(reason, cause);
+    const args: Argument[] = [Number(isTransaction), Number(checksMemory)];
+    for (const { command, info } of commands) {
+      const size = command.args.length + 1;
+      args.push(info.needsMemory ? -size : size, command.name, ...(command.args as Argument[]));
     }
+    const run = { source: BATCH.source, keys: [], args, needsRedis7: isTransaction };
+    super(recorder, isTransaction ? [work] : work, run);
   }
-}
 
-function deliverEach(
-  calls: CommandCall[],
-  replies: unknown[],
-  sendPlain: (call: Call) => void,
-): void {
-  calls.forEach((call, index) => {
-    const reply = replies[index];
-    if (reply instanceof Error && SCRIPT_WORDING.test(bareMessage(reply))) return sendPlain(call);
-    call.receive(reply);
-    call.deliver();
-  });
+  protected resolve(replies: unknown): void {
+    const { work, recorder } = this;
+    if (work instanceof TransactionCall) {
+      if (replies === null) recorder.sendPlain(work);
+      else if (Array.isArray(replies)) work.deliverResults(replies);
+      else work.deliverOutOfMemory(String(replies as Buffer));
+      return;
+    }
+    work.forEach((call, index) => {
+      const reply = (replies as unknown[])[index];
+      if (reply instanceof Error && SCRIPT_WORDING.test(bareMessage(reply))) {
+        return recorder.sendPlain(call);
+      }
+      call.receive(reply);
+      call.deliver();
+    });
+  }
 }

@@ -4,8 +4,7 @@ import type { Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
 import { Call, type Keys } from './call.js';
 import type { LuaScript } from './lua-script.js';
-import type { Records, RecordId } from './records.js';
-import type { Refusal } from '../../wire/refusal.js';
+import type { RecordId, Records } from './records.js';
 
 export interface ScriptRequest {
   script: LuaScript;
@@ -21,8 +20,15 @@ export interface Resolvers<T = unknown> {
   reject(error: Error): void;
 }
 
-/** A run of a `LuaScript`. */
+export const isForgottenScript = (error: Error): boolean => error.message.startsWith('NOSCRIPT');
+
+/**
+ * A run of a `LuaScript`. A server may forget a script at any time, and by the time it says so, the
+ * commands behind have run. So only a read, which may be late, goes by its digest.
+ */
 export class ScriptCall extends Call {
+  /** For a read whose digest the server did not know. */
+  needsSource = false;
   private recordId?: RecordId;
 
   constructor(
@@ -52,35 +58,34 @@ export class ScriptCall extends Call {
 
   encode({ scripts }: Connection): Bytes {
     const { script, keys, args } = this.request;
-    const head = scripts.has(script.digest) ? ['EVALSHA', script.digest] : ['EVAL', script.source];
+    if (script.effect === 'recorded') {
+      const id = (this.recordId ??= this.records.issue());
+      return encodeRecorded(script.source, keys, args, id, this.records.ttl);
+    }
+    const isByDigest = script.effect === 'read' && !this.needsSource && scripts.has(script.digest);
     scripts.add(script.digest);
-    if (script.effect !== 'recorded')
-      return encodeCommand([...head, keys.length, ...keys, ...args]);
-
-    const { key, token } = (this.recordId ??= this.records.issue());
-    return encodeCommand([
-      ...head,
-      keys.length + 1,
-      ...keys,
-      key,
-      ...args,
-      token,
-      this.records.ttl,
-    ]);
-  }
-
-  override refusal(): Refusal | undefined {
-    const { reply } = this;
-    const isForgotten = reply instanceof Error && reply.message.startsWith('NOSCRIPT');
-    return isForgotten ? { cause: reply, remedy: 'resend' } : super.refusal();
+    const head = isByDigest ? ['EVALSHA', script.digest] : ['EVAL', script.source];
+    return encodeCommand([...head, keys.length, ...keys, ...args]);
   }
 
   protected resolve(reply: unknown): void {
-    if (this.recordId && !this.mayHaveRun) this.records.release(this.recordId);
+    if (this.recordId) this.records.release(this.recordId, this.mayHaveRun);
     this.resolvers.resolve(reply);
   }
 
   protected reject(error: Error): void {
+    if (this.recordId) this.records.release(this.recordId, this.mayHaveRun);
     this.resolvers.reject(error);
   }
+}
+
+/** A script made by `recordOnce`, with what that takes off the ends of KEYS and ARGV. */
+export function encodeRecorded(
+  source: string,
+  keys: readonly Argument[],
+  args: readonly Argument[],
+  { key, token }: RecordId,
+  ttl: number,
+): Bytes {
+  return encodeCommand(['EVAL', source, keys.length + 1, ...keys, key, ...args, token, ttl]);
 }

@@ -1,4 +1,4 @@
-import type { Command } from 'ioredis';
+import { type Command, ReplyError } from 'ioredis';
 import type { Connection } from '../../wire/connection.js';
 import { attributeError, commandBytes } from '../../wire/ioredis-internals.js';
 import { type Bytes, joinBytes } from '../../wire/resp.js';
@@ -8,6 +8,8 @@ import { Call, type Keys, keysOfAll } from './call.js';
 import type { CommandCall } from './command-call.js';
 import { KeySet } from './key-set.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
+
+const DISCARDED = 'EXECABORT Transaction discarded because of previous errors.';
 
 /** `MULTI`, its commands and `EXEC`. */
 export class TransactionCall extends Call {
@@ -44,9 +46,9 @@ export class TransactionCall extends Call {
   encode(connection: Connection): Bytes {
     this.received = [];
     return joinBytes([
-      commandBytes(this.multi, connection.scripts),
+      commandBytes(this.multi, {}),
       ...this.members.map((member) => member.encode(connection)),
-      commandBytes(this.exec, connection.scripts),
+      commandBytes(this.exec, {}),
     ]);
   }
 
@@ -66,6 +68,15 @@ export class TransactionCall extends Call {
   /** Settles it with results that were got another way. */
   deliverResults(results: unknown[]): void {
     this.received = ['OK', ...this.members.map(() => 'QUEUED'), results];
+    this.deliver();
+  }
+
+  /** Settles it as a full server would have. */
+  deliverOutOfMemory(message: string): void {
+    const queued = this.members.map(({ info }) =>
+      info.needsMemory ? (new ReplyError(message) as Error) : 'QUEUED',
+    );
+    this.received = ['OK', ...queued, new ReplyError(DISCARDED)];
     this.deliver();
   }
 

@@ -28,7 +28,11 @@ export interface CommandInfo {
   isWide: boolean;
   /** A script can run it and get the same reply. */
   isScriptable: boolean;
+  /** A full server refuses it. */
+  needsMemory: boolean;
   isSubscription: boolean;
+  /** Which arguments are keys, for a command that only the server knows. */
+  keysAt?: number[];
   /** Which argument is a cursor. */
   cursorAt?: number;
   /** Which argument says how long to block, and its unit in milliseconds. */
@@ -50,6 +54,7 @@ const WIDE = words(`
 /** Writes that reach beyond their keys or their database. */
 const NOT_SCRIPTABLE = words('flushall flushdb migrate pfdebug restore-asking swapdb trimslots');
 const CURSORS: Record<string, number> = { scan: 0, hscan: 1, sscan: 1, zscan: 1 };
+const DECLARES_NO_WRITES = /^#!lua .*\bno-writes\b/;
 
 const upper = (arg: unknown): string => (String(arg).length > 16 ? '' : String(arg).toUpperCase());
 const READ: Partial<CommandInfo> = { effect: 'read', observes: true };
@@ -94,6 +99,8 @@ const REFINEMENTS: Record<string, Refinement> = {
   config: readsWith(words('GET')),
   slowlog: readsWith(words('GET LEN')),
   script: (args) => (upper(args[0]) === 'LOAD' ? REPEAT : upper(args[0]) === 'EXISTS' && READ),
+  eval: ([source]) => DECLARES_NO_WRITES.test(String(source)) && READ,
+  xgroup: (args) => upper(args[0]).startsWith('CREATE') && { needsMemory: true },
   blpop: blocksLast,
   brpop: blocksLast,
   brpoplpush: blocksLast,
@@ -119,7 +126,9 @@ function unknownCommand(name: string): CommandInfo {
     hasOneKey: false,
     isWide: true,
     isScriptable: false,
+    needsMemory: false,
     isSubscription: false,
+    keysAt: undefined,
     cursorAt: undefined,
     block: undefined,
   };
@@ -143,6 +152,7 @@ function knownCommand(name: string): CommandInfo {
       (writesData ? !NOT_SCRIPTABLE.has(name) : readsData && !WIDE.has(name)) &&
       !hasFlag(name, 'noscript') &&
       cursorAt === undefined,
+    needsMemory: hasFlag(name, 'denyoom'),
     isSubscription: name.endsWith('subscribe'),
     cursorAt,
   };

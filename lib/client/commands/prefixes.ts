@@ -2,6 +2,7 @@ import type { Command } from 'ioredis';
 import { commandRefused, type RedisSentinelError } from '../../errors.js';
 import { mapReply } from '../../wire/ioredis-internals.js';
 import { RECORD_MARKER } from '../calls/records.js';
+import { keysMissedByIoredis } from './command-keys.js';
 import type { CommandInfo } from './command-table.js';
 
 type Name = string | Buffer;
@@ -16,8 +17,8 @@ const ESCAPES_PREFIX = new Map([
   ['randomkey', USE_SCAN],
 ]);
 const KEYS_UNKNOWN =
-  'keyPrefix cannot be applied, as its keys are not known; call it from a script that takes ' +
-  'them as KEYS, or use a client without a prefix';
+  'keyPrefix cannot be applied, as neither ioredis nor the server (COMMAND INFO) names its keys; ' +
+  'call it from a script that takes them as KEYS, or use a client without a prefix';
 
 /** Makes text match only itself in a pattern of `SCAN`, `KEYS` or `PSUBSCRIBE`. */
 export function escapeGlob(text: string): string {
@@ -45,9 +46,12 @@ export class Prefixes {
   }
 
   /** Rewrites a command in place. Call it once for each. */
-  apply(command: Command, { name }: CommandInfo): void {
+  apply(command: Command, info: CommandInfo): void {
     const args = command.args as Name[];
-    switch (name) {
+    if (this.key) {
+      for (const at of keysMissedByIoredis(command, info)) args[at] = add(this.key, args[at]!);
+    }
+    switch (info.name) {
       case 'keys':
         if (args.length > 0) args[0] = add(escapeGlob(this.key), args[0]!);
         return mapReply(command, (keys) => this.ownKeys(keys));
