@@ -8,12 +8,17 @@ import {
   type OnModuleInit,
   Scope,
 } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import { CacheRegistry } from './cache/cache-registry.js';
 import { MethodBinder } from './cache/methods/method-binder.js';
 import { RedisCache } from './cache/redis-cache.service.js';
 import { ClientRegistry } from './client/client-registry.js';
 import { FeatureClients } from './client/feature-client.js';
 import { RedisSentinelClient } from './client/redis-sentinel-client.js';
+import { checkGlobalRoots, registryOf } from './nest/global-roots.js';
+import type { ModuleNode } from './nest/module-graph.js';
+import { makeOverriddenClientsLazy } from './nest/overrides.js';
+import { RedisStartupModule, type Startup } from './nest/startup.module.js';
 import { EventLog } from './observability/event-log.js';
 import { Metrics } from './observability/metrics.js';
 import {
@@ -37,14 +42,18 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
 
   static forRootAsync(options: RedisSentinelModuleAsyncOptions): DynamicModule {
     const source = optionsSource(options);
+    const global = options.isGlobal ?? true;
+    const startupToken = Symbol('RedisStartup');
     const registry: FactoryProvider = {
       provide: ClientRegistry,
-      inject: [EventLog, ...(source.inject ?? [])],
-      useFactory: async (log: EventLog, ...dependencies: unknown[]) =>
-        new ClientRegistry(
-          resolveOptions(await source.useFactory(...dependencies), (message) => log.warn(message)),
-          log,
-        ),
+      inject: [EventLog, startupToken, ...(source.inject ?? [])],
+      async useFactory(log: EventLog, startup: Startup, ...dependencies: unknown[]) {
+        const given = await source.useFactory(...dependencies);
+        const settings = resolveOptions(given, (message) => log.warn(message));
+        const clients = new ClientRegistry(settings, log);
+        startup.connect = () => clients.start();
+        return clients;
+      },
     };
     const declared = [DEFAULT_CLIENT, ...(options.clientNames ?? [])];
     const clients = [...new Set([...declared, ...injectedNames])].map((name): FactoryProvider => ({
@@ -65,8 +74,8 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     ];
     return {
       module: RedisSentinelModule,
-      global: options.isGlobal ?? true,
-      imports: options.imports,
+      global,
+      imports: [...(options.imports ?? []), RedisStartupModule.of(startupToken, global)],
       providers: [...source.providers, EventLog, Metrics, CacheRegistry, ...exported],
       exports: exported,
     };
@@ -80,15 +89,31 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     return RedisRepositoryModule.of(entities, imports);
   }
 
+  private readonly node: ModuleNode;
+
   /** @internal */
   constructor(
     @Inject(ClientRegistry) private readonly registry: ClientRegistry,
     @Inject(EventLog) private readonly log: EventLog,
-  ) {}
+    @Inject(ModulesContainer) private readonly modules: ModulesContainer,
+  ) {
+    this.node = [...modules.values()].find((module) => registryOf(module) === registry)!;
+    // Nest shuts the most distant module down last. Global ones tie, and go by the order of imports.
+    this.node.distance = Infinity;
+    makeOverriddenClientsLazy(this.node, registry);
+  }
 
-  // Not in the factory: if another provider then failed, no hook would close the connections.
-  onModuleInit(): Promise<void> {
-    return this.registry.start();
+  async onModuleInit(): Promise<void> {
+    try {
+      const warning = await checkGlobalRoots(this.node, this.modules);
+      if (warning) this.log.warn(warning);
+    } catch (error) {
+      // A factory may have made calls, and no hook runs after a failed start.
+      await Promise.all(
+        [...this.modules.values()].flatMap((one) => registryOf(one)?.close() ?? []),
+      );
+      throw error;
+    }
   }
 
   async onApplicationShutdown(): Promise<void> {
