@@ -7,7 +7,7 @@ const get = (options = {}): Command => new Command('get', ['k'], options);
 /** What ioredis-internals.ts relies on, each with a trial that sends nothing. */
 const ASSUMPTIONS: Record<string, () => boolean> = {
   'turn a command into bytes': () =>
-    String(commandBytes(get(), {})) === '*2\r\n$3\r\nget\r\n$1\r\nk\r\n',
+    String(commandBytes(get())) === '*2\r\n$3\r\nget\r\n$1\r\nk\r\n',
   'flatten arguments': () =>
     String(new Command('get', { flat: () => ['k'] } as unknown as string[]).args) === 'k',
   'prefix keys': () => String(Reflect.get(get({ keyPrefix: 'p:' }), 'keys')) === 'p:k',

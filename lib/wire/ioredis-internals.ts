@@ -56,12 +56,9 @@ export function repliesInText(command: Command): boolean {
   return (command as unknown as { replyEncoding?: string }).replyEncoding === 'utf8';
 }
 
-/**
- * A command as bytes. One made by `defineCommand` sends its source the first time that it sees
- * `scriptScope`, and its digest after that.
- */
-export function commandBytes(command: Command, scriptScope: object): string | Buffer {
-  return command.toWritable(scriptScope);
+/** One made by `defineCommand` goes with its source, as it does to any socket that is new to it. */
+export function commandBytes(command: Command): string | Buffer {
+  return command.toWritable({});
 }
 
 /** Reshapes a command's reply, inside a transaction too. */

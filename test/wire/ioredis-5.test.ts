@@ -37,6 +37,21 @@ it('keeps the arguments of a command that can hold a password out of its error',
   expect(JSON.stringify(error.command)).not.toContain('hunter2');
 });
 
+it('prefixes, once, the keys that its older table does not know', async () => {
+  const { client } = await startApp({ ...redis.options(), db: 1, keyPrefix: 'p:' });
+
+  await client.xgroup('CREATE', 'a', 'group', '$', 'MKSTREAM');
+  await client.multi().xgroup('CREATE', Buffer.from('b'), 'group', '$', 'MKSTREAM').exec();
+  await client.duplicate().call('XGROUP', 'CREATE', 'c', 'group', '$', 'MKSTREAM');
+  await client.call('SET', 'd', 1);
+  const unknown = await failureOf(client.call('sttl', 'e', 'extra'));
+
+  const raw = redis.connect(redis.nodes[0]);
+  await raw.select(1);
+  expect((await raw.keys('*')).sort()).toEqual(['p:a', 'p:b', 'p:c', 'p:d']);
+  expect(unknown.command.args[0]).toBe('p:e');
+});
+
 it('follows a failover, on a connection for another library too', async () => {
   const { client, service } = await startApp(redis.options());
   const [own, listener] = [service.createConnection(), service.createConnection()];

@@ -40,18 +40,15 @@ it('hands over a transaction whole, and reshapes the replies inside it', async (
   ]);
 });
 
-it("sends a defined script's source once for each scope", () => {
+it("sends a defined script's source each time", () => {
   const { batches } = collect((client, divert) => {
     client.defineCommand('mine', { numberOfKeys: 0, lua: 'return 1' });
     return divert(client.pipeline()).mine().exec();
   });
-  const scope = {};
 
-  const sent = [scope, scope, {}].map((one) =>
-    String(commandBytes(batches[0][0], one)).includes('return 1'),
-  );
+  const sent = [1, 2].map(() => String(commandBytes(batches[0][0])).includes('return 1'));
 
-  expect(sent).toEqual([true, false, true]);
+  expect(sent).toEqual([true, true]);
 });
 
 it("shows a command once on ioredis's diagnostics channel, and only when someone listens", () => {

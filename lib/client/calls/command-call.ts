@@ -42,7 +42,7 @@ export class CommandCall extends Call {
 
   /** A script of `defineCommand` always goes with its source, as the server may have forgotten it. */
   encode(_connection: Connection): Bytes {
-    return commandBytes(this.command, {});
+    return commandBytes(this.command);
   }
 
   protected resolve(reply: unknown): void {

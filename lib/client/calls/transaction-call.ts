@@ -46,9 +46,9 @@ export class TransactionCall extends Call {
   encode(connection: Connection): Bytes {
     this.received = [];
     return joinBytes([
-      commandBytes(this.multi, {}),
+      commandBytes(this.multi),
       ...this.members.map((member) => member.encode(connection)),
-      commandBytes(this.exec, {}),
+      commandBytes(this.exec),
     ]);
   }
 

@@ -33,7 +33,7 @@ export class ScriptSources {
       return true;
     }
     // Encoding makes a command of `defineCommand` show its source.
-    commandBytes(command, {});
+    commandBytes(command);
     if (command.name !== 'eval') return false;
     this.sources.set(digest, args[0]);
     return true;
