@@ -81,3 +81,15 @@ it('takes a burst of its own for no outage', async () => {
   expect(await Promise.all(keys.map((key) => keyv.set(key, key)))).not.toContain(false);
   expect(await Promise.all(keys.map((key) => keyv.get(key)))).toEqual(keys);
 });
+
+it('keeps reads and writes in the order they were made', async () => {
+  const store = new RedisKeyvStore((await server.start()).client, PATIENT);
+  const calls = [
+    store.get('a'),
+    store.set('a', '1'),
+    store.get('a'),
+    store.delete('a'),
+    store.get('a'),
+  ];
+  expect(await Promise.all(calls)).toEqual([undefined, true, '1', true, undefined]);
+});

@@ -93,9 +93,9 @@ it('keeps blocking on a full Redis, and does not grow it', async () => {
     const records = await Promise.all([hit(storage, 'new'), hit(storage), blocked()]);
     expect(records.map((record) => record.isBlocked)).toEqual([false, false, true]);
     expect(await server.raw.dbsize()).toBe(size);
-    expect(await server.raw.zcard('nrs-throttle:1:hits:default:k')).toBe(1);
     expect(log.join()).toMatch(/cannot count: .*OOM/);
   } finally {
     await server.raw.config('SET', 'maxmemory', '0');
   }
+  expect((await hit(storage)).totalHits).toBe(2);
 });

@@ -10,13 +10,18 @@ afterEach(() => void jest.restoreAllMocks());
 
 /** Moves all that is stored into the past, as the passing of `ms` would. */
 const AGE = `
+local function age(times)
+  return (string.gsub(times, '......', function(time)
+    return struct.pack('>I6', math.max(struct.unpack('>I6', time) - ARGV[1], 0))
+  end))
+end
 for _, key in ipairs(redis.call('KEYS', 'nrs-throttle:1:*')) do
   local life = redis.call('PTTL', key) - ARGV[1]
-  if string.find(key, '^nrs%-throttle:1:state:') then
-    local window, block = string.match(redis.call('GET', key), '(%d+) (%d+)')
-    redis.call('SET', key, string.format('%d %d', window - ARGV[1], math.max(block - ARGV[1], 0)))
+  if string.find(key, ':older$') then
+    for i, chunk in ipairs(redis.call('LRANGE', key, 0, -1)) do redis.call('LSET', key, i - 1, age(chunk)) end
   else
-    for _, id in ipairs(redis.call('ZRANGE', key, 0, -1)) do redis.call('ZINCRBY', key, -ARGV[1], id) end
+    local state = redis.call('GET', key)
+    redis.call('SET', key, age(state:sub(1, 12)) .. state:sub(13, 16) .. age(state:sub(17)))
   end
   redis.call('PEXPIRE', key, life)
 end`;
@@ -26,6 +31,8 @@ const rule = fc.record({
   ttl: hours(1, 3, 5),
   limit: fc.constantFrom(0, 1, 2, 4, Infinity),
   blockDuration: hours(0, 1, 3, 8),
+  // Larger crowds reach the part of the log that is kept in a list.
+  scale: fc.constantFrom(1, 1, 1, 45),
 });
 const steps = fc.array(
   fc.record({
@@ -48,26 +55,30 @@ it("answers as the throttler's own storage does, over any series of hits and pau
     timeToBlockExpire: record.isBlocked && Math.round(record.timeToBlockExpire / 3600),
   });
 
-  const property = fc.asyncProperty(rule, steps, async ({ ttl, limit, blockDuration }, series) => {
-    await server.raw.flushall();
-    const theirs = new ThrottlerStorageService();
-    try {
-      for (const { pause, key, hits } of series) {
-        now += pause;
-        if (pause) await server.raw.eval(AGE, 0, pause);
-        const ask = (storage: Pick<typeof ours, 'increment'>) =>
-          Promise.all(
-            Array.from({ length: hits }, () =>
-              storage.increment(key, ttl, limit, blockDuration, 'default').then(inHours),
-            ),
-          );
-        expect(await ask(ours)).toEqual(await ask(theirs));
+  const property = fc.asyncProperty(
+    rule,
+    steps,
+    async ({ ttl, limit, blockDuration, scale }, series) => {
+      await server.raw.flushall();
+      const theirs = new ThrottlerStorageService();
+      try {
+        for (const { pause, key, hits } of series) {
+          now += pause;
+          if (pause) await server.raw.eval(AGE, 0, pause);
+          const ask = (storage: Pick<typeof ours, 'increment'>) =>
+            Promise.all(
+              Array.from({ length: hits * scale }, () =>
+                storage.increment(key, ttl, limit * scale, blockDuration, 'default').then(inHours),
+              ),
+            );
+          expect(await ask(ours)).toEqual(await ask(theirs));
+        }
+      } finally {
+        theirs.onApplicationShutdown();
       }
-    } finally {
-      theirs.onApplicationShutdown();
-    }
-  });
-  await fc.assert(property, { seed: 16, numRuns: 120 });
+    },
+  );
+  await fc.assert(property, { seed: 16, numRuns: 50 });
 });
 
 it('counts names and keys apart, whatever is in them, and lets every key expire', async () => {

@@ -8,7 +8,7 @@ import {
 } from '../../client/index.js';
 import { commandRefused, invalidOption } from '../../errors.js';
 import { type Duration, toMilliseconds } from '../../options/duration.js';
-import { check, group, optional, text } from '../../options/value-schemas.js';
+import { check, group, mindingUnit, optional, text } from '../../options/value-schemas.js';
 import { scanKeys, scanValues, storeClientOf } from '../store-client.js';
 
 export interface RedisSessionStoreOptions {
@@ -21,9 +21,16 @@ export interface RedisSessionStoreOptions {
 type SessionCallback<T> = (error: unknown, result?: T) => void;
 
 const OWNER = 'RedisSessionStore';
+/** connect-redis counts in seconds, so a number below this was likely copied from it. */
 const HOUR_MS = 3_600_000;
 const schema = group(
-  { prefix: text().optional(), ttl: optional((value) => value as Duration) },
+  {
+    prefix: text().optional(),
+    ttl: mindingUnit(
+      optional((value) => value as Duration),
+      HOUR_MS,
+    ),
+  },
   { client: 'the client is the first argument' },
 );
 
@@ -44,16 +51,13 @@ export class RedisSessionStore extends Store {
   constructor(client: RedisSentinelClient, options: RedisSessionStoreOptions = {}) {
     super();
     this.#client = storeClientOf(client, OWNER);
-    const { prefix = 'sess:', ttl = '1d' } = check(schema, options, OWNER);
+    const { prefix = 'sess:', ttl = '1d' } = check(schema, options, OWNER, (message) =>
+      this.#client.warn(message),
+    );
     this.#redis = client.master;
     this.#prefix = prefix;
     this.#ttl = toMilliseconds(ttl, `ttl of ${OWNER}`);
     if (this.#ttl === 0) throw invalidOption(`ttl of ${OWNER}`, 'it must be more than 0.');
-    if (typeof ttl === 'number' && ttl < HOUR_MS) {
-      this.#client.warn(
-        `The ttl of ${OWNER} is ${ttl} milliseconds. For seconds, as in connect-redis, write '${ttl}s'.`,
-      );
-    }
   }
 
   get(id: string, callback: SessionCallback<SessionData | null>): void {

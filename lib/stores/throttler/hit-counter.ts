@@ -1,12 +1,11 @@
 import { type FeatureClient, setImmediate } from '../../client/index.js';
 import { unavailable } from '../../errors.js';
+import { Batcher } from '../batcher.js';
 import { keyPart } from '../key-part.js';
 import { TimeLimit } from '../time-limit.js';
 import { COUNT_HITS } from './count-script.js';
 
 const FORMAT = 'nrs-throttle:1:';
-/** Small, so that Redis counts one batch while the app prepares the next. */
-const BATCH_HITS = 16;
 /** Past this, an outage would only fill the client's queue with hits that nobody waits for. */
 const MAX_OVERDUE_BATCHES = 16;
 
@@ -24,13 +23,14 @@ export interface Hit {
 export class HitCounter {
   private readonly limit: TimeLimit;
   private readonly prefix: string;
-  private batch: Hit[] = [];
+  private readonly hits: Batcher<Hit>;
 
   constructor(
     private readonly client: FeatureClient,
     timeout: number,
   ) {
     this.limit = new TimeLimit(timeout, (reason) => new Error(reason));
+    this.hits = new Batcher(client, (batch) => this.send(batch));
     this.prefix = client.settings.keyPrefix + FORMAT;
   }
 
@@ -39,23 +39,18 @@ export class HitCounter {
       // A turn later, so that a caller in a loop cannot keep the client from reconnecting.
       return void setImmediate(() => hit.failed(unavailable('throttle', 'the master is away.')));
     }
-    const size = this.batch.push(hit);
-    if (size === BATCH_HITS) this.send();
-    else if (size === 1) setImmediate(() => this.send());
+    this.hits.add(hit);
   }
 
-  private send(): void {
-    const { batch, client, prefix } = this;
-    if (batch.length === 0) return;
-    this.batch = [];
+  private send(batch: Hit[]): void {
+    const { client, prefix } = this;
     const keys: string[] = [];
     const args: number[] = [];
     for (const { key, throttlerName, ttl, limit, blockDuration } of batch) {
-      keys.push(`${prefix}state:${key}`, `${prefix}hits:${keyPart(throttlerName)}:${key}`);
+      keys.push(`${prefix}${keyPart(throttlerName)}:${keyPart(key)}`);
       args.push(ttl, limit, blockDuration);
     }
     const reply = client.runScript({ script: COUNT_HITS, keys, args });
-    client.flush();
     this.limit.within(reply).then(
       (counts) => batch.forEach((hit, i) => answer(hit, counts as unknown[], 3 * i)),
       (error) => batch.forEach((hit) => hit.failed(error)),

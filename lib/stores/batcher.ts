@@ -1,0 +1,34 @@
+import { type FeatureClient, setImmediate } from '../client/index.js';
+
+/** Small, so that Redis works on one batch while the app prepares the next. */
+const BATCH_SIZE = 32;
+
+/** Gathers the calls of one turn of the event loop, so that they share one command. */
+export class Batcher<T> {
+  private batch: T[] = [];
+
+  constructor(
+    private readonly client: FeatureClient,
+    private readonly send: (batch: T[]) => void,
+  ) {}
+
+  add(item: T): void {
+    const size = this.batch.push(item);
+    if (size === BATCH_SIZE) this.sendNow();
+    else if (size === 1) setImmediate(() => this.sendNow());
+  }
+
+  /** Hands the batch to the client, so that no later command overtakes it. */
+  close(): void {
+    const { batch } = this;
+    if (batch.length === 0) return;
+    this.batch = [];
+    this.send(batch);
+  }
+
+  private sendNow(): void {
+    if (this.batch.length === 0) return;
+    this.close();
+    this.client.flush();
+  }
+}
