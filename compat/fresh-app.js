@@ -1,7 +1,8 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { root } from '../scripts/commands.js';
 import { manifest } from './matrix.js';
-import { INSTALL } from './sources.js';
+import { INSTALL, PNPM_INSTALL } from './sources.js';
 
 /** What `nest new` sets up for Nest 11: no mapper, no ESM flag, nothing for this package. */
 const DEFAULT_JEST = {
@@ -11,6 +12,10 @@ const DEFAULT_JEST = {
   transform: { '^.+\\.(t|j)s$': 'ts-jest' },
   testEnvironment: 'node',
 };
+/** These try other processes, or Node's own `require`, and so gain nothing from a second runner. */
+const NOT_UNDER_JEST = '--testPathIgnorePatterns=(bullmq|bundle|typeorm)\\.spec';
+const VITEST =
+  'node_modules/.bin/vitest run --globals --testTimeout=60000 --hookTimeout=60000'.split(' ');
 
 /** One row of the matrix: a copy of app/ with its own dependencies. */
 export class FreshApp {
@@ -30,31 +35,38 @@ export class FreshApp {
       dependencies: { ...dependencies, [manifest.name]: source },
     };
     fs.writeFileSync(join(this.dir, 'package.json'), JSON.stringify(project, null, 2));
-    await this.#run([...INSTALL, '--strict-peer-deps']);
+    await this.#run(this.row.has('pnpm') ? PNPM_INSTALL : [...INSTALL, '--strict-peer-deps']);
 
     const stowaway = absent.find((peer) => fs.existsSync(join(this.dir, 'node_modules', peer)));
     if (stowaway) throw new Error(`${stowaway} is optional, but was installed.`);
   }
 
-  compile() {
-    return this.#run(['node', 'compile.mjs', ...(this.row.hasEveryPeer ? ['--all'] : [])]);
+  async compile() {
+    await this.#run(['node', 'compile.mjs', ...(this.row.absent.length === 0 ? ['--all'] : [])]);
+    if (this.row.has('webpack')) await this.#run(['node', 'bundle.mjs']);
   }
 
   /** Plain Node loads the ESM build, even from CommonJS. Only jest loads the CommonJS one. */
   async test(bin) {
     const specs = fs.readdirSync(join(this.dir, 'dist')).filter((file) => /spec\.js$/.test(file));
-    const files = ['one-copy.mjs', ...specs.map((file) => join('dist', file))];
-    await this.#run(['node', '--test', '--test-timeout=60000', ...files], bin);
+    const files = specs.map((file) => join('dist', file));
+    const forNode = this.row.has('vitest') ? [] : files;
+    await this.#run(['node', '--test', '--test-timeout=60000', 'one-copy.mjs', ...forNode], bin);
+    if (this.row.has('vitest')) await this.#run([...VITEST, ...files], bin);
     if (this.row.isEsm) return;
 
     const cache = `--cacheDirectory=${join(this.dir, '.jest')}`;
-    await this.#run(['node_modules/.bin/jest', '--runInBand', '--testTimeout=60000', cache], bin);
+    await this.#run(
+      ['node_modules/.bin/jest', '--runInBand', '--testTimeout=60000', cache, NOT_UNDER_JEST],
+      bin,
+    );
   }
 
   #copySource() {
     const src = join(this.dir, 'src');
     fs.cpSync(new URL('app', import.meta.url), this.dir, { recursive: true });
-    for (const spec of this.row.omittedSpecs) fs.rmSync(join(src, spec));
+    fs.cpSync(join(root, 'test/module/fixtures/bullmq-app.js'), join(this.dir, 'bullmq-app.mjs'));
+    for (const file of this.row.omittedSources) fs.rmSync(join(src, file));
     if (this.row.isEsm) return;
 
     // A CommonJS app imports its own files without an extension.

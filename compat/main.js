@@ -1,47 +1,56 @@
-// Installs the package into fresh apps and runs them. Arguments pick apps by a part of their name.
+// Installs the package into fresh apps and runs them. Arguments pick parts by their name.
 import { fail, root } from '../scripts/commands.js';
 import { ensureDependencies } from '../scripts/dependencies.js';
 import { ensureRedisServer } from '../scripts/redis-server.js';
 import { FreshApp } from './fresh-app.js';
+import { GettingStarted } from './getting-started.js';
 import { APPS, NODE_VERSIONS, untestedPeers } from './matrix.js';
 import { commitSnapshot, installNode, packTarball } from './sources.js';
 import { Workspace } from './workspace.js';
 
 const filters = process.argv.slice(2);
-const rows = APPS.filter(({ name }) => filters.every((filter) => name.includes(filter)));
-if (rows.length === 0) fail(`No such app. There are:\n${APPS.map(({ name }) => name).join('\n')}`);
+const isPicked = (name) => filters.every((filter) => name.includes(filter));
+const names = [...APPS.map(({ name }) => name), 'getting-started', 'package'];
+if (!names.some(isPicked)) fail(`No such part. There are:\n${names.join('\n')}`);
 if (untestedPeers().length > 0) fail(`No app installs ${untestedPeers().join(', ')}.`);
 
 ensureDependencies();
 ensureRedisServer();
 
 const workspace = new Workspace();
-const apps = rows.map((row) => new FreshApp(workspace, row));
+const apps = APPS.filter(({ name }) => isPicked(name)).map((row) => new FreshApp(workspace, row));
 const tally = { passed: 0, failed: 0 };
 
 const tarball = step('pack', () => packTarball(workspace));
-const sources = { tarball, git: step('commit a snapshot', () => commitSnapshot(workspace)) };
-const nodes = NODE_VERSIONS.map((version) => ({
+const nodes = (apps.length > 0 ? NODE_VERSIONS : []).map((version) => ({
   version,
   bin: step(`install Node ${version}`, () => installNode(workspace, version)),
 }));
 
-const lint = (...command) =>
-  step(command[0], (file) => workspace.run(root, ['npx', '--no', '--', ...command, file]), tarball);
 const builds = apps.map((app) => {
-  const { name, source } = app.row;
-  const installed = step(`${name}: install`, (from) => app.install(from), sources[source]);
+  const { name, has } = app.row;
+  const source = has('git') ? step('commit a snapshot', () => commitSnapshot(workspace)) : tarball;
+  const installed = step(`${name}: install`, (from) => app.install(from), source);
   return { app, compiled: step(`${name}: compile`, () => app.compile(), installed) };
 });
+const page = isPicked('getting-started') && new GettingStarted(workspace);
+const pageReady = page && step('getting-started: install', (file) => page.install(file), tarball);
+
+const lint = (title, command) =>
+  isPicked('package') &&
+  step(`package: ${title}`, (file) => workspace.run(root, command(file)), tarball);
 await Promise.allSettled([
-  lint('publint', 'run', '--strict'),
-  lint('attw'),
-  ...Object.values(sources),
+  lint('publint', (file) => ['npx', '--no', '--', 'publint', 'run', '--strict', file]),
+  lint('attw', (file) => ['npx', '--no', '--', 'attw', file]),
+  lint('exported types', () => ['node', 'compat/check-exports.js']),
+  tarball,
+  pageReady,
   ...builds.map(({ compiled }) => compiled),
   ...nodes.map(({ bin }) => bin),
 ]);
 
 // Servers start once the compilers are done, or a starved Sentinel would see faults of its own.
+if (page) await Promise.allSettled([step('getting-started: run', () => page.run(), pageReady)]);
 await Promise.all(
   nodes.map(async ({ version, bin }) => {
     for (const { app, compiled } of builds) {

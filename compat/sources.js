@@ -6,6 +6,7 @@ import { root } from '../scripts/commands.js';
 import { manifest } from './matrix.js';
 
 export const INSTALL = ['npm', 'install', '--include=dev', '--no-audit', '--no-fund'];
+export const PNPM_INSTALL = 'npx --yes pnpm@10 install --strict-peer-dependencies'.split(' ');
 
 export async function packTarball(workspace) {
   await workspace.run(root, ['npm', 'pack', '--pack-destination', workspace.dir]);

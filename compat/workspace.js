@@ -20,8 +20,23 @@ export class Workspace {
   }
 
   /** Rejects with the command's output if it fails. `bin` goes first on its PATH. */
-  run(cwd, [command, ...args], { bin } = {}) {
-    const env = environment(bin);
+  run(cwd, command, options) {
+    return this.#start(cwd, command, options).ended;
+  }
+
+  /** Resolves once a command that stays has printed `ready`. `stop` is its Ctrl-C. */
+  async serve(ready, cwd, command, options) {
+    const { child, ended, output } = this.#start(cwd, command, options);
+    await new Promise((resolve, reject) => {
+      const look = () => output().includes(ready) && resolve();
+      for (const stream of [child.stdout, child.stderr]) stream.on('data', look);
+      ended.then(() => reject(new Error(`It never said "${ready}":\n${output()}`)), reject);
+    });
+    return { stop: () => (killGroup(child, 'SIGINT'), ended.catch(() => {})) };
+  }
+
+  #start(cwd, [command, ...args], { bin, env: more } = {}) {
+    const env = { ...environment(bin), ...more };
     const stdio = ['ignore', 'pipe', 'pipe'];
     const child = spawn(command, args, { cwd, env, stdio, detached: true });
     const timer = setTimeout(() => killGroup(child), COMMAND_TIMEOUT_MS);
@@ -31,7 +46,7 @@ export class Workspace {
     for (const stream of [child.stdout, child.stderr]) {
       stream.setEncoding('utf8').on('data', (text) => (output += text));
     }
-    return new Promise((resolve, reject) => {
+    const ended = new Promise((resolve, reject) => {
       child.on('error', reject);
       child.on('close', (status, signal) => {
         if (status === 0) return resolve(output);
@@ -41,12 +56,13 @@ export class Workspace {
       clearTimeout(timer);
       this.#running.delete(child);
     });
+    return { child, ended, output: () => output };
   }
 }
 
-function killGroup({ pid }) {
+function killGroup({ pid }, signal = 'SIGKILL') {
   try {
-    process.kill(-pid, 'SIGKILL');
+    process.kill(-pid, signal);
   } catch {
     // It has ended, or never started.
   }

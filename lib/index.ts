@@ -6,8 +6,16 @@ export type {
   RedisSentinelOptionsFactory,
 } from './module-options.js';
 export { redisOptionsFromEnv } from './options/env.js';
-export type { RedisClientOptions, RedisSentinelOptions } from './options/options-types.js';
+export type {
+  Password,
+  ReadFrom,
+  RedisClientOptions,
+  RedisSentinelOptions,
+} from './options/options-types.js';
 export type { Duration } from './options/duration.js';
+export type { Address } from './options/address.js';
+export type { Backoff } from './options/backoff.js';
+export type { ValueCodec } from './options/value-codecs.js';
 
 // Clients
 export { RedisSentinelClient } from './client/redis-sentinel-client.js';
@@ -25,7 +33,12 @@ export type {
   CacheEvictOptions,
   CachePutOptions,
 } from './cache/cache-types.js';
-export type { CacheSerializer } from './options/cache-options.js';
+export type {
+  CacheDefaults,
+  CacheSerializer,
+  CacheTuning,
+  Class,
+} from './options/cache-options.js';
 
 // Retrying requests
 export { RedisRetry } from './retry/redis-retry.decorator.js';

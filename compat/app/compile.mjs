@@ -1,10 +1,11 @@
 // Compiles the app with its own TypeScript, and checks the package's declarations as well.
 // `skipLibCheck` is all or nothing, and other packages' declarations are not our subject.
 // With --all, declarations that the app does not reach are checked too.
+import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
 import ts from 'typescript';
 
-const dist = resolve('node_modules/nestjs-redis-sentinel/dist');
+const dist = realpathSync('node_modules/nestjs-redis-sentinel/dist');
 const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
 const { fileNames, options, errors } = ts.parseJsonConfigFileContent(config, ts.sys, resolve());
 const build = resolve(dist, JSON.parse(ts.sys.readFile('package.json')).type ? 'esm' : 'cjs');

@@ -3,9 +3,12 @@ import { createRequire } from 'node:module';
 import { test } from 'node:test';
 
 const require = createRequire(import.meta.url);
-const hasTerminus = '@nestjs/terminus' in require('./package.json').dependencies;
+const { dependencies } = require('./package.json');
+const subpaths = ['', '/testing', '/keyv', '/throttler'];
+if ('@nestjs/terminus' in dependencies) subpaths.push('/terminus');
+if ('express-session' in dependencies) subpaths.push('/session');
 
-for (const subpath of ['', '/testing', ...(hasTerminus ? ['/terminus'] : [])]) {
+for (const subpath of subpaths) {
   const entry = `nestjs-redis-sentinel${subpath}`;
 
   test(`import and require of ${entry} give the same classes`, async () => {

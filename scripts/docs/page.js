@@ -14,7 +14,9 @@ export function readPage(file) {
   tokens.forEach((token, index) => {
     // A table's cells have no position, and so keep that of their row.
     if (token.map) line = token.map[0] + 1;
-    if (token.type === 'fence' && /^(ts|typescript)\b/.test(token.info)) {
+    // A file of a project is compiled with that project, by `npm run compat`.
+    const isFile = token.content.startsWith('// src/');
+    if (token.type === 'fence' && /^(ts|typescript)\b/.test(token.info) && !isFile) {
       page.examples.push({ line: line + 1, code: token.content });
     }
     if (token.type === 'heading_open') page.anchors.add(slugger.slug(textOf(tokens[index + 1])));

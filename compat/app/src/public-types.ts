@@ -1,5 +1,11 @@
 // Compiled, never run. A declaration that had decayed to `any` would let these through.
-import type { RedisSentinelService, RedisSentinelOptions, Where } from 'nestjs-redis-sentinel';
+import type { Redis } from 'ioredis';
+import {
+  redisOptionsFromEnv,
+  type RedisSentinelService,
+  type RedisSentinelOptions,
+  type Where,
+} from 'nestjs-redis-sentinel';
 import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import type { Catalog, Product } from './shop.module.js';
 
@@ -21,4 +27,12 @@ export async function misuse(
   // @ts-expect-error A port is a number.
   const port: string = redis.nodes[0].port;
   return [options, where, reply, product, events, port];
+}
+
+/** The compiler must be able to name what it infers here, as it must for `registerAs`. */
+export const config = () => ({ ...redisOptionsFromEnv() });
+
+/** Each is a `Redis` of the app's own version. */
+export function connections(service: RedisSentinelService): Redis[] {
+  return [service.client(), service.client().duplicate(), service.createConnection()];
 }

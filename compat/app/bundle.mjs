@@ -1,0 +1,20 @@
+// Makes one file of an app and all its packages, as for a serverless function.
+import { resolve } from 'node:path';
+import { promisify } from 'node:util';
+import webpack from 'webpack';
+
+const stats = await promisify(webpack)({
+  mode: 'none',
+  target: 'node',
+  entry: './dist/bundled-main.js',
+  output: { path: resolve('bundle'), filename: 'main.cjs' },
+  plugins: [
+    new webpack.optimize.LimitChunkCountPlugin({ maxChunks: 1 }),
+    // What any Nest app needs for Nest's own optional packages, and nothing for ours.
+    new webpack.IgnorePlugin({
+      resourceRegExp: /^(@nestjs\/(microservices|websockets)|class-(validator|transformer))/,
+      contextRegExp: /@nestjs/,
+    }),
+  ],
+});
+if (stats.hasErrors()) throw new Error(stats.toString('errors-only'));
