@@ -1,5 +1,5 @@
 import type { Flags, FlagTable } from './flags.js';
-import type { Output } from './output.js';
+import type { Printer } from './printer.js';
 
 export interface Command {
   summary: string;
@@ -7,5 +7,5 @@ export interface Command {
   failsWhen: string;
   flags: FlagTable;
   /** Resolves to whether all went well. */
-  run(flags: Flags, output: Output): Promise<boolean>;
+  run(flags: Flags, output: Printer): Promise<boolean>;
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 import { MAX_TIMER_MS, parseDuration } from '../options/duration.js';
+import { decodeText } from '../options/text-file.js';
 
 /** The command line is wrong, and nothing was done. */
 export class UsageError extends Error {}
@@ -72,7 +73,7 @@ export class Flags {
   file(name: string): string | undefined {
     const path = this.text(name);
     try {
-      return path === undefined ? undefined : readFileSync(path, 'utf8').replace(/^\uFEFF/, '');
+      return path === undefined ? undefined : decodeText(readFileSync(path));
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
       throw new UsageError(`Cannot read the file given to --${name} (${code}).`);

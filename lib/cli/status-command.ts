@@ -4,8 +4,8 @@ import type { Access, SentinelSource } from '../options/settings.js';
 import { ConnectFailure } from '../wire/connect-failure.js';
 import type { Command } from './command.js';
 import { Dialer } from './dialer.js';
-import { table } from './output.js';
-import { absenceOf, bestOf, isPeer, survey, type Visit, witnessesOf } from './survey.js';
+import { table } from './printer.js';
+import { absenceOf, bestOf, isPeer, survey, type SentinelProbe, monitorsOf } from './survey.js';
 import { readSettings, TARGET_FLAGS } from './target-flags.js';
 
 interface NodeStatus extends Address {
@@ -30,7 +30,7 @@ export const status: Command = {
   flags: TARGET_FLAGS,
 
   async run(flags, output) {
-    const { source, access } = readSettings(flags);
+    const { source, access } = readSettings(flags, output);
     const groups = await new Dialer(flags.duration('timeout')).use((dialer) =>
       source.kind === 'sentinel'
         ? askSentinels(dialer, source)
@@ -44,33 +44,33 @@ export const status: Command = {
 };
 
 async function askSentinels(dialer: Dialer, source: SentinelSource): Promise<GroupStatus[]> {
-  const visits = await survey(dialer, source, 'every group');
-  const names = new Set(visits.flatMap(({ observations }) => [...observations.keys()]));
-  const groups = [...names].sort().flatMap((name) => describeGroup(name, visits, source) ?? []);
+  const probes = await survey(dialer, source, 'every group');
+  const names = new Set(probes.flatMap(({ observations }) => [...observations.keys()]));
+  const groups = [...names].sort().flatMap((name) => describeGroup(name, probes, source) ?? []);
   if (groups.length > 0) return groups;
-  if (names.size === 0 && visits.some(({ connection }) => connection)) {
+  if (names.size === 0 && probes.some(({ connection }) => connection)) {
     throw new RedisSentinelError('UNKNOWN_MASTER', 'The sentinels watch no master.');
   }
-  throw absenceOf(visits, [...names][0] ?? source.masterName);
+  throw absenceOf(probes, [...names][0] ?? source.masterName);
 }
 
 function describeGroup(
   name: string,
-  visits: Visit[],
+  probes: SentinelProbe[],
   source: SentinelSource,
 ): GroupStatus | undefined {
-  const witnesses = witnessesOf(visits, name);
-  const best = bestOf(witnesses)?.report;
+  const monitors = monitorsOf(probes, name);
+  const best = bestOf(monitors)?.report;
   if (!best) return undefined;
 
-  const sentinels = visits.flatMap((visit): NodeStatus[] => {
-    const { host, port } = visit.endpoint;
-    const master = witnessesOf([visit], name)[0]?.report.master;
+  const sentinels = probes.flatMap((probe): NodeStatus[] => {
+    const { host, port } = probe.endpoint;
+    const master = monitorsOf([probe], name)[0]?.report.master;
     if (sameAddress(master, best.master)) return [{ host, port, state: 'up' }];
     if (master)
       return [{ host, port, state: 'disagrees', reason: `it names ${formatAddress(master)}` }];
-    const isMember = visit.isListed || best.peers.some((peer) => isPeer(source, visit, peer));
-    const reason = visit.failure?.message;
+    const isMember = probe.isListed || best.peers.some((peer) => isPeer(source, probe, peer));
+    const reason = probe.failure?.message;
     return isMember && reason ? [{ host, port, state: 'unreachable', reason }] : [];
   });
   const replicas = best.replicas
@@ -81,13 +81,13 @@ function describeGroup(
     })
     .sort((a, b) => a.host.localeCompare(b.host) || a.port - b.port);
 
-  const downVotes = witnesses.filter(({ report }) => report.isMasterDown).length;
+  const downVotes = monitors.filter(({ report }) => report.isMasterDown).length;
   return {
     name,
     epoch: best.epoch,
     quorum: best.quorum,
-    failoverInProgress: witnesses.some(({ report }) => report.isPromoting),
-    master: { ...best.master, state: downVotes * 2 >= witnesses.length ? 'down' : 'up' },
+    failoverInProgress: monitors.some(({ report }) => report.isPromoting),
+    master: { ...best.master, state: downVotes * 2 >= monitors.length ? 'down' : 'up' },
     replicas,
     sentinels,
   };

@@ -10,8 +10,8 @@ import { parsePairs } from '../wire/resp.js';
 import type { Endpoint } from '../wire/socket.js';
 import type { Dialer } from './dialer.js';
 
-/** One call on one sentinel. It has either a connection or a failure. */
-export interface Visit {
+/** What came of asking one sentinel. It has either a connection or a failure. */
+export interface SentinelProbe {
   endpoint: Endpoint;
   /** False for one that only its peers named. */
   isListed: boolean;
@@ -22,8 +22,8 @@ export interface Visit {
   observations: Map<string, Observation>;
 }
 
-/** A sentinel that knows the group in question. */
-export interface Witness {
+/** A sentinel that monitors the group in question. */
+export interface Monitor {
   endpoint: Endpoint;
   connection: Connection;
   report: GroupReport;
@@ -34,8 +34,8 @@ export async function survey(
   dialer: Dialer,
   source: SentinelSource,
   scope: 'one group' | 'every group' = 'one group',
-): Promise<Visit[]> {
-  async function visit(endpoint: Endpoint, isListed: boolean): Promise<Visit> {
+): Promise<SentinelProbe[]> {
+  async function probe(endpoint: Endpoint, isListed: boolean): Promise<SentinelProbe> {
     const blank = { endpoint, isListed, observations: new Map<string, Observation>() };
     const { access, masterName } = source;
     const connection = await dialer.open(endpoint, { kind: 'sentinel', access, pushes: true });
@@ -53,13 +53,13 @@ export async function survey(
     }
   }
 
-  const listed = await Promise.all(source.sentinels.map((endpoint) => visit(endpoint, true)));
+  const listed = await Promise.all(source.sentinels.map((endpoint) => probe(endpoint, true)));
   const unlisted = listed
     .flatMap(({ observations }) => [...observations.values()])
     .flatMap((seen) => (seen.kind === 'report' ? seen.report.peers : []))
     .filter((peer) => !listed.some((known) => isPeer(source, known, peer)))
     .map((peer) => locate(source, peer));
-  const learned = await Promise.all(distinct(unlisted).map((endpoint) => visit(endpoint, false)));
+  const learned = await Promise.all(distinct(unlisted).map((endpoint) => probe(endpoint, false)));
   return [...listed, ...learned];
 }
 
@@ -71,14 +71,14 @@ async function groupNames(dialer: Dialer, sentinel: Connection): Promise<string[
 
 export function isPeer(
   source: SentinelSource,
-  visit: Visit,
+  probe: SentinelProbe,
   peer: GroupReport['peers'][number],
 ): boolean {
-  return visit.id === peer.id || sameAddress(visit.endpoint, locate(source, peer));
+  return probe.id === peer.id || sameAddress(probe.endpoint, locate(source, peer));
 }
 
-export function witnessesOf(visits: readonly Visit[], masterName: string): Witness[] {
-  return visits.flatMap(({ endpoint, connection, observations }) => {
+export function monitorsOf(probes: readonly SentinelProbe[], masterName: string): Monitor[] {
+  return probes.flatMap(({ endpoint, connection, observations }) => {
     const seen = observations.get(masterName);
     return connection && seen?.kind === 'report'
       ? [{ endpoint, connection, report: seen.report }]
@@ -86,18 +86,21 @@ export function witnessesOf(visits: readonly Visit[], masterName: string): Witne
   });
 }
 
-/** A witness whose word a client would take. */
-export function bestOf(witnesses: readonly Witness[]): Witness | undefined {
-  const claims = witnesses.map(({ report }) => report);
+/** A monitor whose word a client would take. */
+export function bestOf(monitors: readonly Monitor[]): Monitor | undefined {
+  const claims = monitors.map(({ report }) => report);
   const { master, epoch } = decide(NO_DECISION, { claims, sentinels: claims.length, now: 0 });
-  return witnesses.find(
+  return monitors.find(
     ({ report }) => report.epoch === epoch && sameAddress(report.master, master),
   );
 }
 
 /** The error that an app would start with. */
-export function absenceOf(visits: readonly Visit[], masterName: string): RedisSentinelError {
-  const watchers = visits.map((visit) => ({ ...visit, explainSilence: () => visit.failure }));
+export function absenceOf(
+  probes: readonly SentinelProbe[],
+  masterName: string,
+): RedisSentinelError {
+  const watchers = probes.map((probe) => ({ ...probe, explainSilence: () => probe.failure }));
   return explainAbsence(masterName, watchers).error;
 }
 

@@ -1,12 +1,11 @@
-import { parseEnv } from 'node:util';
 import { redisOptionsFromEnv } from '../options/env.js';
 import type { RedisSentinelOptions } from '../options/options-types.js';
 import { resolveOptions } from '../options/resolve-options.js';
 import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { parseUrl } from '../options/url.js';
+import { readEnvFile, type Variables } from './env-file.js';
 import type { Flags, FlagTable } from './flags.js';
-
-type Variables = Record<string, string | undefined>;
+import type { Printer } from './printer.js';
 
 /** The flags that stand for a variable: `--master-name` for REDIS_MASTER_NAME. */
 const VARIABLE_FLAGS: Record<string, string> = {
@@ -43,8 +42,13 @@ export const TARGET_FLAGS: FlagTable = {
 };
 
 /** The settings that the module's default client would have: flags over file over environment. */
-export function readSettings(flags: Flags, more: RedisSentinelOptions = {}): ClientSettings {
-  const file = parseEnv(flags.file('env-file') ?? '') as Variables;
+export function readSettings(
+  flags: Flags,
+  output: Pick<Printer, 'note'>,
+  more: RedisSentinelOptions = {},
+): ClientSettings {
+  const note = (text: string): void => output.note(text);
+  const file = readEnvFile(flags, note);
   const given: Variables = {};
   for (const flag of Object.keys(VARIABLE_FLAGS)) {
     if (flags.has(flag)) given[variableOf(flag)] = flags.text(flag);
@@ -52,13 +56,16 @@ export function readSettings(flags: Flags, more: RedisSentinelOptions = {}): Cli
   if (flags.has('tls') || flags.has('tls-ca-file')) given.REDIS_TLS = 'true';
 
   const options = redisOptionsFromEnv(overlay(overlay(process.env, file), given));
-  return resolveOptions({
-    ...options,
-    tls: withTlsFlags(options.tls, flags),
-    sentinelTls: flags.text('sentinel-tls'),
-    natMap: flags.pairs('nat-map'),
-    ...more,
-  }).get(DEFAULT_CLIENT)!;
+  return resolveOptions(
+    {
+      ...options,
+      tls: withTlsFlags(options.tls, flags),
+      sentinelTls: flags.text('sentinel-tls'),
+      natMap: flags.pairs('nat-map'),
+      ...more,
+    },
+    note,
+  ).get(DEFAULT_CLIENT)!;
 }
 
 /** What a URL says must beat a stray variable, or `failover` could hit another group. */

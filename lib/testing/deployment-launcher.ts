@@ -11,7 +11,7 @@ import {
   saveLayout,
 } from './deployment-layout.js';
 import { type DeploymentPlan, planDeployment } from './deployment-options.js';
-import { DeploymentRuntime, type Site } from './deployment-runtime.js';
+import { DeploymentRuntime, type Resources } from './deployment-runtime.js';
 import type { DeploymentNode, SentinelDeploymentOptions } from './deployment-types.js';
 import { CONFIG_FILE } from './managed-server.js';
 import { PortClaims, PortInUseError, loopbackAddresses } from './port-claims.js';
@@ -43,17 +43,21 @@ async function launch(plan: DeploymentPlan, binary: ServerBinary): Promise<Senti
   const dir = await openFolder(plan.dir);
   const kept = await loadLayout(plan, dir);
   const watchdog = new Watchdog(plan.dir ? undefined : dir);
-  const site: Site = { dir, command: binary.command, ports: new PortClaims(), watchdog };
+  const resources: Resources = { dir, command: binary.command, ports: new PortClaims(), watchdog };
   let runtime: DeploymentRuntime | undefined;
   try {
-    for (const { host, port } of kept?.nodes ?? []) await site.ports.claim(host, port);
-    runtime = new DeploymentRuntime(plan, kept ?? (await install(plan, site, binary)), site);
+    for (const { host, port } of kept?.nodes ?? []) await resources.ports.claim(host, port);
+    runtime = new DeploymentRuntime(
+      plan,
+      kept ?? (await install(plan, resources, binary)),
+      resources,
+    );
     await (kept ? runtime.startAgain() : runtime.startFresh());
     const deployment = new SentinelDeployment(runtime);
     await deployment.waitUntilReady();
     return deployment;
   } catch (error) {
-    await (runtime?.stop() ?? Promise.all([site.ports.release(), watchdog.cleanUp()]));
+    await (runtime?.stop() ?? Promise.all([resources.ports.release(), watchdog.cleanUp()]));
     // Files with a bad setting in them would fail the next start too.
     if (plan.dir && !kept) await uninstall(dir);
     throw error;
@@ -67,8 +71,12 @@ async function openFolder(dir: string | undefined): Promise<string> {
 }
 
 /** Claims ports and writes the files of a new deployment. */
-async function install(plan: DeploymentPlan, site: Site, binary: ServerBinary): Promise<Layout> {
-  const { dir, ports } = site;
+async function install(
+  plan: DeploymentPlan,
+  resources: Resources,
+  binary: ServerBinary,
+): Promise<Layout> {
+  const { dir, ports } = resources;
   const nodes: DeploymentNode[] = [];
   for (const { host, ...rest } of planNodes(plan)) {
     const port = await (plan.port

@@ -9,7 +9,7 @@ import type { Watchdog } from './process-watchdog.js';
 import { ServerConnections } from './server-connections.js';
 
 /** What a deployment holds on this machine, apart from its servers. */
-export interface Site {
+export interface Resources {
   dir: string;
   command: string;
   ports: PortClaims;
@@ -28,9 +28,9 @@ export class DeploymentRuntime {
   constructor(
     readonly plan: DeploymentPlan,
     layout: Layout,
-    private readonly site: Site,
+    private readonly resources: Resources,
   ) {
-    const { dir, command, watchdog } = site;
+    const { dir, command, watchdog } = resources;
     if (plan.tls) this.ca = { file: caFile(dir), pem: readFileSync(caFile(dir), 'utf8') };
     const servers = layout.nodes.map((node) => {
       const connections = new ServerConnections(node, layout.adminPassword, this.ca?.pem);
@@ -98,6 +98,6 @@ export class DeploymentRuntime {
     await Promise.all(this.sentinels.map((sentinel) => sentinel.retire({ flush: false })));
     const flush = this.plan.dir !== undefined;
     await Promise.all(this.dataServers.map((server) => server.retire({ flush })));
-    await Promise.all([this.site.ports.release(), this.site.watchdog.cleanUp()]);
+    await Promise.all([this.resources.ports.release(), this.resources.watchdog.cleanUp()]);
   }
 }

@@ -53,7 +53,7 @@ export class ManagedServer {
       if (process.state === 'stopped' || performance.now() > deadline) break;
       await sleep(10);
     }
-    const log = process.lastWords();
+    const log = process.logTail();
     if (/Address (already )?in use/.test(log)) throw new PortInUseError(this.node.port);
     throw new Error(`The ${this.toString()} did not start:\n${log}`);
   }

@@ -70,10 +70,17 @@ function dataDirectives(node: DeploymentNode, context: ConfigContext): Directive
     ...(serverMajor >= 7 ? [['enable-debug-command', 'local']] : []),
     ...(node === master ? [] : [['replicaof', master.host, master.port]]),
     ...Object.entries(plan.config).map(([name, value]) =>
-      MANY_ARGUMENTS.test(name) ? [name, ...value.trim().split(/\s+/)] : [name, value],
+      MANY_ARGUMENTS.test(name) ? [name, ...wordsOf(value)] : [name, value],
     ),
   ];
 }
+
+/** `""` is the empty word, with which `rename-command` disables a command. */
+const wordsOf = (value: string): string[] =>
+  value
+    .trim()
+    .split(/\s+/)
+    .map((word) => (word === '""' || word === "''" ? '' : word));
 
 function sentinelDirectives(node: DeploymentNode, { plan, layout }: ConfigContext): Directive[] {
   const idOf = (sentinel: DeploymentNode): string =>

@@ -70,11 +70,12 @@ export class ServerProcess {
   }
 
   /** The end of this run's log, without the arguments of a quoted config line: they may be secret. */
-  lastWords(): string {
+  logTail(): string {
     if (this.spawnError) return this.spawnError.message;
     const log = readFileSync(join(this.dir, LOG_FILE)).subarray(this.logStart).toString();
-    const lines = log.trim().split('\n').slice(-LOG_LINES_IN_ERROR);
-    return lines.map((line) => line.replace(/^(>>> '\S+) .*/, "$1 …'")).join('\n');
+    // Redis 8 quotes a value as it is, line breaks and all.
+    const safe = log.replace(/(>>> '[^\s']+) .*'$/ms, "$1 …'");
+    return safe.trim().split('\n').slice(-LOG_LINES_IN_ERROR).join('\n');
   }
 
   private signal(signal: NodeJS.Signals): boolean {

@@ -10,11 +10,16 @@ export const BIN = resolve(bin['nestjs-redis-sentinel']);
 export const at = ({ host, port }: { host: string; port: number }) => `${host}:${port}`;
 
 /** Starts the built command in a process group of its own, with no REDIS_* but those given. */
-export function startCli(args: string[], env: Record<string, string | undefined> = {}) {
+export function startCli(
+  args: string[],
+  env: Record<string, string | undefined> = {},
+  cwd?: string,
+) {
   const { PATH, REDIS_SERVER_BIN, LD_LIBRARY_PATH } = process.env;
   // Without `--`, Node would look at --env-file itself.
   const child = spawn(process.execPath, ['--', BIN, ...args], {
     env: { PATH, REDIS_SERVER_BIN, LD_LIBRARY_PATH, ...env },
+    cwd,
     detached: true,
   });
   const printed = { stdout: '', stderr: '' };
@@ -32,9 +37,9 @@ export async function cliJson(args: string[], env?: Record<string, string | unde
   return { ...result, ...JSON.parse(result.stdout) };
 }
 
-/** Runs doctor. `problems` has a line for each finding that is not ok. */
+/** Runs doctor for an app that waits for replicas. `problems` has a line for each finding that is not ok. */
 export async function doctor(env: Record<string, string | undefined>, ...args: string[]) {
-  const result = await cliJson(['doctor', ...args], env);
+  const result = await cliJson(['doctor', '--wait-for-replicas', 'auto', ...args], env);
   const problems: string[] = result.findings
     .filter(({ status }) => status !== 'ok')
     .map((one) => `${one.status} ${one.check} ${one.subject}: ${one.message} => ${one.fix}`);

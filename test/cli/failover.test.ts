@@ -24,8 +24,10 @@ const onSentinels = (command: string, ...args: (string | number)[]) =>
 
 /** Sentinel then waits for a promotion that never comes. */
 async function barPromotion(group: string) {
-  const [replica] = await redis.replicas(group);
-  await redis.connect(replica).call('ACL', 'SETUSER', 'deployment-admin', '-slaveof', '-replicaof');
+  for (const node of redis.nodes.filter(({ masterName }) => masterName === group)) {
+    const rules = ['-slaveof', '-replicaof', '-failover'];
+    await redis.connect(node).call('ACL', 'SETUSER', 'deployment-admin', ...rules);
+  }
 }
 
 describe('status', () => {
@@ -79,7 +81,8 @@ describe('failover', () => {
       doctor(redis.env('aborted')),
       cliJson(['status'], redis.env()),
     ]);
-    expect(problems).toEqual([expect.stringMatching(/^warning master-state.*in progress/)]);
+    expect(problems[0]).toMatch(/^warning master-state.*in progress/);
+    expect(problems[1]).toMatch(/^failure promotion.*lacks \+slaveof/);
     expect(groups[0]).toMatchObject({ name: 'aborted', failoverInProgress: true });
     await onSentinels('SENTINEL', 'SET', 'aborted', 'failover-timeout', 1);
 

@@ -18,7 +18,7 @@ import { type SentinelDeployment, startSentinelDeployment } from 'nestjs-redis-s
 import { closeApps, startApp } from '../support/app.js';
 import { FLAWLESS, startLoad } from '../support/load.js';
 import { waitFor } from '../support/wait-for.js';
-import { doctor, like } from './cli.js';
+import { cliJson, doctor, like } from './cli.js';
 
 const manual = readFileSync('docs/production.md', 'utf8');
 const rulesOf = (user: string) => new RegExp(`^user ${user} on >\\S+ (.*)$`, 'm').exec(manual)![1];
@@ -63,7 +63,15 @@ beforeAll(async () => {
   sentinels = redis.sentinels.map((node) => redis.connect(node));
 
   for (const user of ['sentinel', 'replica']) await addUser(dataNodes, user, rulesOf(user));
-  await redis.configure({ masteruser: 'replica', masterauth: 'secret' });
+  const dualChannel = 'dual-channel-replication-enabled';
+  const hasDualChannel = ((await dataNodes[0].config('GET', dualChannel)) as string[]).length > 0;
+  await redis.configure({
+    masteruser: 'replica',
+    masterauth: 'secret',
+    ...(hasDualChannel && { [dualChannel]: true }),
+  });
+  // So that the replicas need a full sync.
+  await dataNodes[0].call('DEBUG', 'CHANGE-REPL-ID');
   await dataNodes[0].call('CLIENT', 'KILL', 'TYPE', 'replica');
   for (const sentinel of sentinels) {
     await sentinel.call(
@@ -155,12 +163,54 @@ it("runs every feature through a failover under the manual's ACL rules, and is r
   expect(log.filter((line) => /NOPERM|allow/i.test(line))).toEqual([]);
 });
 
+it("loses no write in the failover command's own kind of failover, under the same rules", async () => {
+  const canCoordinate = /valkey_version:(9|\d\d)/.test(await sentinels[0].info());
+  await addUser(sentinels, 'operator', `${rulesOf('watcher')} +sentinel|failover`);
+  const { client, service } = await startApp({
+    ...redis.options(),
+    keyPrefix: 'shop:',
+    clients: { safe: { exactlyOnce: true, waitForReplicas: 'auto' } },
+  });
+  const loads = [client, service.client('safe')].map((one, n) =>
+    startLoad(one, { key: `load${n}`, writers: 4 }),
+  );
+
+  const result = await cliJson(['failover', '--sentinel-username', 'operator'], redis.env());
+
+  for (const load of loads) await load.progress(20);
+  expect(await Promise.all(loads.map((load) => load.audit()))).toEqual([FLAWLESS, FLAWLESS]);
+  expect(result).toMatchObject({ code: 0, mode: canCoordinate ? 'coordinated' : 'forced' });
+  await redis.waitUntilReady();
+  expect(await refusals()).toEqual([]);
+});
+
 it("leaves doctor nothing to warn of under the manual's ACL rules", async () => {
   const { code, problems } = await doctor(redis.env(), '--strict', '--key-prefix', 'shop:');
   expect({ code, problems }).toEqual({
     code: 0,
     problems: like(...Array(3).fill(/^unchecked masterauth/)),
   });
+});
+
+it("lets an administrator's doctor find the rights that Sentinel and the replicas lack", async () => {
+  await addUser(dataNodes, 'admin', '~* &* +@all');
+  const problems = async () => (await doctor(redis.env(), '--username', 'admin')).problems;
+  expect(await problems()).toEqual([]);
+
+  await addUser([dataNodes[0]], 'sentinel', '-config -failover');
+  await addUser([dataNodes[0]], 'replica', '-psync');
+  const found = await problems();
+  await addUser([dataNodes[0]], 'sentinel', rulesOf('sentinel'));
+  await addUser([dataNodes[0]], 'replica', rulesOf('replica'));
+
+  const canCoordinate = /valkey_version:(9|\d\d)/.test(await sentinels[0].info());
+  expect(found).toEqual(
+    like(
+      /^failure promotion.*would hang.*=> allow \+config\|rewrite for/,
+      ...(canCoordinate ? [/^warning promotion.*coordinated.*=> allow \+failover for/] : []),
+      /^failure promotion.*masteruser.*=> allow \+psync for/,
+    ),
+  );
 });
 
 it("keeps the manual's users from what they have no need of", async () => {

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { afterEach, describe, expect, it } from '@jest/globals';
+import { parse } from 'dotenv';
 import fc from 'fast-check';
 import { Flags } from '../../lib/cli/flags.js';
 import { readSettings, TARGET_FLAGS } from '../../lib/cli/target-flags.js';
@@ -18,8 +19,15 @@ describe('the command line', () => {
     expect(none.stderr).toContain(help.stdout);
   });
 
+  it('tells its version', async () => {
+    const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+    expect(await cli(['--version'])).toEqual({ code: 0, stdout: `${version}\n`, stderr: '' });
+  });
+
   it('has a help for each command, whose every flag is in the manual', async () => {
-    const manual = readFileSync('docs/cli.md', 'utf8');
+    const manual = ['cli', 'reference/cli']
+      .map((page) => readFileSync(`docs/${page}.md`, 'utf8'))
+      .join();
     const lines = [
       ['doctor', '--help'],
       ['status', '-h'],
@@ -35,7 +43,7 @@ describe('the command line', () => {
   });
 
   it.each([
-    [['doctor'], /REDIS_SENTINELS or REDIS_URL/],
+    [['doctor'], /REDIS_SENTINELS, REDIS_URL/],
     [['redis://:hunter2@host'], /one of these commands/],
     [['status', 'redis://:hunter2@host'], /belongs to no flag/],
     [['status', '--pasword=hunter2'], /Unknown option '--pasword'/],
@@ -61,7 +69,7 @@ describe('the command line', () => {
     const packages = new Set<string>();
     for (const file of files) {
       for (const [, name] of readFileSync(file, 'utf8').matchAll(
-        /^(?:import|export) .*?'([^']+)';$/gm,
+        /^(?:import|export) .*?["']([^"']+)["'];$/gm,
       )) {
         if (name.startsWith('.')) files.add(resolve(dirname(file), name));
         else packages.add(name);
@@ -79,7 +87,7 @@ describe('flags over the environment', () => {
 
   function settingsOf(env: Record<string, string>, ...args: string[]) {
     process.env = env;
-    return readSettings(new Flags(args, TARGET_FLAGS));
+    return readSettings(new Flags(args, TARGET_FLAGS), { note() {} });
   }
 
   it('lets what --url spells out beat the variables, and keeps the others', () => {
@@ -133,6 +141,9 @@ describe('an environment line', () => {
       (value) => (parseEnv(`${envLine('X', value).line}\nY='y'\n`) as any).X,
     );
     expect(read).toEqual(portable);
+    expect(portable.map((value) => parse(`${envLine('X', value).line}\nY='y'\n`).X)).toEqual(
+      portable,
+    );
     expect(portable.length).toBeGreaterThan(800);
   });
 });

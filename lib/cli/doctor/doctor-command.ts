@@ -1,9 +1,10 @@
 import type { ClientSettings } from '../../options/settings.js';
 import type { Command } from '../command.js';
 import { Dialer } from '../dialer.js';
-import { count } from '../output.js';
-import { bestOf, survey, witnessesOf } from '../survey.js';
+import { count } from '../printer.js';
+import { bestOf, survey, monitorsOf } from '../survey.js';
 import { readSettings, TARGET_FLAGS } from '../target-flags.js';
+import { withVariableNames } from '../variable-names.js';
 import type { Finding } from './finding.js';
 import { checkGroup } from './group-checks.js';
 import { NodeChecks } from './node-checks.js';
@@ -17,14 +18,21 @@ export const doctor: Command = {
   flags: {
     ...TARGET_FLAGS,
     'command-timeout': { value: 'duration', help: "the app's commandTimeout (15s)" },
+    'wait-for-replicas': { value: 'auto|number', help: "the app's waitForReplicas (0)" },
+    'cache-only': { help: 'it holds nothing that may not be lost' },
     strict: { help: 'count a warning as a failure' },
   },
 
   async run(flags, output) {
-    const settings = readSettings(flags, { commandTimeout: flags.duration('command-timeout') });
+    const settings = readSettings(flags, output, {
+      commandTimeout: flags.duration('command-timeout'),
+      waitForReplicas:
+        flags.text('wait-for-replicas') === 'auto' ? 'auto' : flags.integer('wait-for-replicas'),
+    });
     const findings = await new Dialer(flags.duration('timeout')).use((dialer) =>
-      examine(dialer, settings),
+      examine(dialer, settings, flags.has('cache-only')),
     );
+    for (const finding of findings) finding.fix &&= withVariableNames(finding.fix);
 
     const total = (status: Finding['status']): number =>
       findings.filter((finding) => finding.status === status).length;
@@ -39,17 +47,21 @@ export const doctor: Command = {
   },
 };
 
-async function examine(dialer: Dialer, settings: ClientSettings): Promise<Finding[]> {
+async function examine(
+  dialer: Dialer,
+  settings: ClientSettings,
+  isCacheOnly: boolean,
+): Promise<Finding[]> {
   const { source } = settings;
-  const nodes = new NodeChecks(dialer, settings);
+  const nodes = new NodeChecks(dialer, settings, isCacheOnly);
   if (source.kind === 'server') return nodes.checkServer(source.server);
 
-  const visits = await survey(dialer, source);
-  const witnesses = witnessesOf(visits, source.masterName);
-  const best = bestOf(witnesses)?.report;
+  const probes = await survey(dialer, source);
+  const monitors = monitorsOf(probes, source.masterName);
+  const best = bestOf(monitors)?.report;
   const findings = await Promise.all([
-    ...visits.map((visit) => checkSentinel(dialer, visit, source)),
-    checkGroup(dialer, source.masterName, witnesses, settings.commandTimeout),
+    ...probes.map((probe) => checkSentinel(dialer, probe, source)),
+    checkGroup(dialer, source.masterName, monitors, settings.commandTimeout),
     best ? nodes.checkGroup(source, best) : Promise.resolve([]),
   ]);
   return findings.flat();

@@ -22,6 +22,9 @@ export type Check =
   | 'replication'
   | 'replica-count'
   | 'masterauth'
+  | 'promotion'
+  | 'split-brain'
+  | 'eviction'
   | 'acl';
 
 export interface Finding {

@@ -5,9 +5,11 @@ import { ConnectFailure, describeEndpoint } from '../../wire/connect-failure.js'
 import type { Fields } from '../../wire/resp.js';
 import type { Endpoint } from '../../wire/socket.js';
 import type { Dialer } from '../dialer.js';
-import { count } from '../output.js';
+import { count } from '../printer.js';
 import { locate } from '../survey.js';
+import { checkEviction, checkSplitBrain } from './data-checks.js';
 import { about, connectFinding, type Finding, interrupted } from './finding.js';
+import { checkPromotion } from './promotion-checks.js';
 import { checkMasterauth, checkReplication, readReplication } from './replication-checks.js';
 import { checkDataRights } from './rights-checks.js';
 import { describePath } from './sentinel-checks.js';
@@ -25,6 +27,7 @@ export class NodeChecks {
   constructor(
     private readonly dialer: Dialer,
     private readonly settings: ClientSettings,
+    private readonly isCacheOnly: boolean,
   ) {}
 
   async checkServer(endpoint: Endpoint): Promise<Finding[]> {
@@ -41,7 +44,12 @@ export class NodeChecks {
     const candidates = replicas.filter(
       ({ info }, index) => known[index]!.isUp && info?.slave_priority !== '0',
     );
-    const { ok, warning } = about(`group ${source.masterName}`);
+    const group = `group ${source.masterName}`;
+    const { ok, warning } = about(group);
+    const nodes = [master, ...replicas];
+    const infos = nodes.map(({ info }) => info);
+    // Without a replica to promote there is no second master.
+    const canSplit = candidates.length > 0 && !this.isCacheOnly;
     return [
       candidates.length > 0
         ? ok('replica-count', `${count(candidates.length, 'replica')} up for promotion`)
@@ -50,7 +58,8 @@ export class NodeChecks {
             'the sentinels name no replica that could be promoted',
             'run a replica with a replica-priority above 0',
           ),
-      ...[master, ...replicas].flatMap(({ findings }) => findings),
+      ...(canSplit ? checkSplitBrain(group, infos, this.settings) : []),
+      ...nodes.flatMap(({ findings }) => findings),
     ];
   }
 
@@ -95,8 +104,9 @@ export class NodeChecks {
         info = await readReplication(node);
         if (part === 'replica')
           findings.push(await checkReplication(node, master, settings.maxReplicaLag));
-        findings.push(await checkMasterauth(node, access));
+        findings.push(await checkMasterauth(node, access), ...(await checkPromotion(node)));
       }
+      if (!this.isCacheOnly) findings.push(...(await checkEviction(node)));
       // Last, because it may leave the connection inside a transaction.
       findings.push(...(await checkDataRights(node, settings)));
     } catch (error) {

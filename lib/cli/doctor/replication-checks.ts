@@ -60,8 +60,8 @@ export async function checkMasterauth(node: OpenNode, { tls }: Access): Promise<
   if (!(reply instanceof Error) && parsePairs(reply).masterauth)
     return ok('masterauth', 'it is set');
 
-  const stranger = await dialer.open(connection.endpoint, { kind: 'data', access: { tls } });
-  if (!(stranger instanceof ConnectFailure)) return ok('masterauth', 'not needed without a login');
+  const anonymous = await dialer.open(connection.endpoint, { kind: 'data', access: { tls } });
+  if (!(anonymous instanceof ConnectFailure)) return ok('masterauth', 'not needed without a login');
   if (reply instanceof Error) {
     return unchecked('masterauth', 'it without CONFIG GET', 'run doctor once as an administrator');
   }

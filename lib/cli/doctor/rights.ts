@@ -14,7 +14,8 @@ export const DATA_RIGHTS: Right[] = [
   { probes: ['ping'], loses: "the health check's notice of a master that is loading or busy" },
   {
     probes: ['info'],
-    loses: 'reads from replicas, the replication and memory checks, and cutting off delayed writes',
+    loses:
+      'reads from replicas, the replication and memory checks, word of lost writes, and cutting off delayed ones',
   },
   {
     probes: ['client|info', 'client|kill id 0'],
@@ -24,7 +25,9 @@ export const DATA_RIGHTS: Right[] = [
     probes: ['client|unblock 0'],
     loses: 'moving a blocked pop in a planned failover; it ends as OUTCOME_UNKNOWN',
   },
-  { probes: ['wait 0 1'], loses: 'waitForReplicas' },
+  { probes: ['client|list'], loses: 'quickly finding a dead path behind a blocked call' },
+  { probes: [`xrevrange ${KEY} + -`], loses: 'the place of an XREAD from $ over a failover' },
+  { probes: ['wait 0 1'], loses: 'locks and waitForReplicas' },
   { probes: ['select 0'], loses: 'every database but 0' },
   {
     probes: ['eval return 0', 'evalsha 0 0', `get ${KEY}`, `set ${KEY} 0`, `pexpire ${KEY} 1`],
@@ -32,6 +35,10 @@ export const DATA_RIGHTS: Right[] = [
   },
   { probes: ['time'], loses: 'the cache and repositories' },
   { probes: ['command|getkeys get key'], loses: 'the check of a transaction under exactlyOnce' },
+  {
+    probes: ['command|info get'],
+    loses: 'keyPrefix, replica reads and exactlyOnce for commands that ioredis does not know',
+  },
   { probes: ['multi', 'exec', `watch ${KEY}`, 'unwatch'], loses: 'transactions' },
   { probes: ['scan 0', `unlink ${KEY}`], loses: 'deleteByPattern' },
   { probes: ['client|tracking off'], loses: "the cache's memory tier" },
@@ -48,6 +55,6 @@ export const SENTINEL_RIGHTS: Right[] = [
 
 export const nameOf = (probe: string): string => probe.split(' ')[0]!;
 
-export function argumentsOf(probe: string, placeholder: string, value: string): string[] {
+export function argumentsOf(probe: string, placeholder?: string, value = ''): string[] {
   return probe.split(/[| ]/).map((word) => (word === placeholder ? value : word));
 }

@@ -4,14 +4,14 @@ import type { Observation } from '../../topology/observe.js';
 import { describeEndpoint } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Dialer } from '../dialer.js';
-import type { Visit } from '../survey.js';
+import type { SentinelProbe } from '../survey.js';
 import { about, connectFinding, type Finding, interrupted } from './finding.js';
 import { checkSentinelRights } from './rights-checks.js';
 
 /** The way into one sentinel, what it knows of the group, and what it lets this user do. */
 export async function checkSentinel(
   dialer: Dialer,
-  { endpoint, isListed, connection, failure, observations }: Visit,
+  { endpoint, isListed, connection, failure, observations }: SentinelProbe,
   { masterName, access }: SentinelSource,
 ): Promise<Finding[]> {
   const subject = `sentinel ${describeEndpoint(endpoint)}${isListed ? '' : ' (named by its peers)'}`;

@@ -3,10 +3,10 @@ import type { SentinelSource } from '../../options/settings.js';
 import type { Command } from '../command.js';
 import { UsageError } from '../flags.js';
 import { Dialer } from '../dialer.js';
-import type { Output } from '../output.js';
-import { absenceOf, bestOf, survey, witnessesOf } from '../survey.js';
+import type { Printer } from '../printer.js';
+import { absenceOf, bestOf, survey, monitorsOf } from '../survey.js';
 import { readSettings, TARGET_FLAGS } from '../target-flags.js';
-import { FailoverRequest, type FailoverResult } from './failover-request.js';
+import { type FailoverMode, FailoverRequest, type FailoverResult } from './failover-request.js';
 import { Timeline } from './timeline.js';
 
 /** Longer than Sentinel's default failover-timeout, so that its own verdict comes first. */
@@ -18,16 +18,17 @@ export const failover: Command = {
   flags: {
     ...TARGET_FLAGS,
     wait: { value: 'duration', help: 'how long to follow the failover (5m)' },
+    force: { help: 'do not have the master hand over, where the sentinels could (Valkey 9)' },
   },
 
   run(flags, output) {
-    const { source } = readSettings(flags);
+    const { source } = readSettings(flags, output);
     if (source.kind !== 'sentinel') {
       throw new UsageError('A failover needs sentinels, but the URL names a single server.');
     }
     const waitMs = flags.duration('wait') ?? DEFAULT_WAIT_MS;
     return new Dialer(flags.duration('timeout')).use((dialer) =>
-      failOver(dialer, source, waitMs, output),
+      failOver(dialer, source, waitMs, flags.has('force'), output),
     );
   },
 };
@@ -36,33 +37,40 @@ async function failOver(
   dialer: Dialer,
   source: SentinelSource,
   waitMs: number,
-  output: Output,
+  isForced: boolean,
+  output: Printer,
 ): Promise<boolean> {
   const { masterName } = source;
-  const visits = await survey(dialer, source);
-  const witnesses = witnessesOf(visits, masterName);
-  const leader = bestOf(witnesses);
-  if (!leader) throw absenceOf(visits, masterName);
+  const probes = await survey(dialer, source);
+  const monitors = monitorsOf(probes, masterName);
+  const leader = bestOf(monitors);
+  if (!leader) throw absenceOf(probes, masterName);
 
   const timeline = new Timeline(masterName, ({ ms, sentinel, event, detail }) =>
     output.text(`${String(ms).padStart(7)} ms  ${sentinel}  ${event.padEnd(30)}  ${detail}`),
   );
   const hears = await Promise.all(
-    witnesses.map((one) => timeline.listen(dialer, one).catch(() => true)),
+    monitors.map((one) => timeline.listen(dialer, one).catch(() => true)),
   );
   if (hears.includes(false)) {
     output.note('The sentinel user may not subscribe to every event, so the timeline has gaps.');
   }
 
   const from = leader.report.master;
-  const request = new FailoverRequest(dialer, masterName, leader, witnesses);
+  const request = new FailoverRequest(dialer, masterName, leader, monitors, waitMs);
+  let mode: FailoverMode = !isForced && (await request.canCoordinate()) ? 'coordinated' : 'forced';
   let result: FailoverResult = { outcome: 'refused', reason: 'A failover is already in progress.' };
   if (!(await request.isAnotherUnderWay())) {
     output.text(
       `Asking ${formatAddress(leader.endpoint)} to fail over ${masterName} from ${formatAddress(from)}.`,
     );
     timeline.start();
-    result = await request.run(waitMs);
+    result = await request.run(mode);
+    if (mode === 'coordinated' && (result.outcome === 'refused' || result.outcome === 'aborted')) {
+      output.note(`${result.reason} That was a coordinated failover; trying a forced one.`);
+      mode = 'forced';
+      result = await request.run(mode);
+    }
   }
 
   const ms = timeline.elapsed();
@@ -72,6 +80,6 @@ async function failOver(
   } else {
     output.note(result.reason);
   }
-  output.json({ ok, masterName, from, ...result, ms, timeline: timeline.entries });
+  output.json({ ok, masterName, from, mode, ...result, ms, timeline: timeline.entries });
   return ok;
 }

@@ -1,6 +1,6 @@
 import { formatAddress } from '../../options/address.js';
 import type { Dialer } from '../dialer.js';
-import type { Witness } from '../survey.js';
+import type { Monitor } from '../survey.js';
 
 /** By name, because an ACL that allows these channels need not allow a pattern. */
 const EVENTS = [
@@ -38,7 +38,7 @@ export class Timeline {
   ) {}
 
   /** Resolves to whether the sentinel lets us hear every event. */
-  async listen(dialer: Dialer, { connection, endpoint }: Witness): Promise<boolean> {
+  async listen(dialer: Dialer, { connection, endpoint }: Monitor): Promise<boolean> {
     connection.onPush = ([, event, payload]) => {
       const { masterName, detail } = parseEvent(String(event), String(payload));
       if (masterName !== this.masterName || this.startedAt === undefined) return;

@@ -8,7 +8,7 @@ import {
 } from '../../testing/index.js';
 import type { Command } from '../command.js';
 import { type Flags, UsageError } from '../flags.js';
-import { type Output, table } from '../output.js';
+import { type Printer, table } from '../printer.js';
 import { envLine } from './env-lines.js';
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
@@ -100,7 +100,7 @@ function watchSignals(): AbortSignal {
   return controller.signal;
 }
 
-async function announce(deployment: SentinelDeployment, output: Output): Promise<void> {
+async function announce(deployment: SentinelDeployment, output: Printer): Promise<void> {
   const env = deployment.env();
   const nodes = await deployment.status();
   if (output.isJson) return output.json({ ok: true, env, nodes });

@@ -39,8 +39,8 @@ export interface CommandInfo {
   block?: { at: number; unit: number };
 }
 
-type Args = Command['args'];
-type Refinement = (args: Args) => Partial<CommandInfo> | false;
+export type CommandArgs = Command['args'];
+type Refinement = (args: CommandArgs) => Partial<CommandInfo> | false;
 
 const words = (text: string): Set<string> => new Set(text.trim().split(/\s+/));
 

@@ -1,6 +1,4 @@
-import type { Command } from 'ioredis';
-
-type Args = Command['args'];
+import type { CommandArgs } from './command-table.js';
 
 /** Where a run of keys lies, as `COMMAND INFO` tells it. Positions count the command's name as 0. */
 export interface KeySpec {
@@ -18,7 +16,7 @@ export interface ServerCommand {
   subcommands: Map<string, ServerCommand>;
 }
 
-type Entry = [
+type CommandInfoReply = [
   name: string,
   arity: number,
   flags: string[],
@@ -28,12 +26,12 @@ type Entry = [
   categories?: unknown,
   tips?: unknown,
   keySpecs?: unknown[][],
-  subcommands?: Entry[],
+  subcommands?: CommandInfoReply[],
 ];
 
 /** Reads one entry of the reply to `COMMAND INFO`. */
 export function parseServerCommand(entry: unknown): ServerCommand {
-  const [, , flags, first, last, keystep, , , given, subcommands = []] = entry as Entry;
+  const [, , flags, first, last, keystep, , , given, subcommands = []] = entry as CommandInfoReply;
   // Before Redis 7 there is only this range.
   const range = { lastkey: last < 0 ? last : last - first, keystep, limit: 0 };
   const specs =
@@ -72,7 +70,7 @@ function fieldsOf(reply: unknown): Record<string, unknown> {
 }
 
 /** Which of a command's arguments are keys. */
-export function keyIndexesBy(specs: readonly KeySpec[], args: Args): number[] {
+export function keyIndexesBy(specs: readonly KeySpec[], args: CommandArgs): number[] {
   const indexes = new Set<number>();
   for (const { begin, find } of specs) {
     let first = 'index' in begin ? begin.index - 1 : afterKeyword(begin, args);
@@ -95,7 +93,7 @@ export function keyIndexesBy(specs: readonly KeySpec[], args: Args): number[] {
 /** A negative `startfrom` searches from the end. */
 function afterKeyword(
   { keyword, startfrom }: { keyword: string; startfrom: number },
-  args: Args,
+  args: CommandArgs,
 ): number {
   const step = startfrom > 0 ? 1 : -1;
   const from = startfrom > 0 ? startfrom - 1 : args.length + startfrom;

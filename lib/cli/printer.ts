@@ -1,5 +1,5 @@
 /** Standard output carries the result, as text or as one line of JSON. The rest goes to stderr. */
-export class Output {
+export class Printer {
   constructor(readonly isJson: boolean) {}
 
   text(text: string): void {
