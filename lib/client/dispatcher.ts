@@ -8,7 +8,7 @@ import { commandCall, transactionCall } from './calls/create-call.js';
 import { KeySet } from './calls/key-set.js';
 import { ReadCall } from './calls/read-call.js';
 import { Records } from './calls/records.js';
-import { isForgottenScript, ScriptCall, type ScriptRequest } from './calls/script-call.js';
+import { ScriptCall, type ScriptRequest } from './calls/script-call.js';
 import { refusalOf } from './commands/admission.js';
 import { CommandCatalog } from './commands/command-catalog.js';
 import type { CommandInfo } from './commands/command-table.js';
@@ -97,14 +97,12 @@ export class Dispatcher {
         call.effect === 'read' && this.followsReadFrom(route)
           ? this.reads!.route(call)
           : this.toMaster(call);
-      const sendSource = (): void => {
-        const again = new ScriptCall(this.context, this.records, request, { resolve, reject });
-        submit(Object.assign(again, { needsSource: true, deadline: call.deadline }));
-      };
-      const call: Call = new ScriptCall(this.context, this.records, request, {
+      const call: ScriptCall = new ScriptCall(this.context, this.records, request, {
         resolve,
-        reject: (error) =>
-          call.effect === 'read' && isForgottenScript(error) ? sendSource() : reject(error),
+        reject(error) {
+          const again = call.withSource(error, { resolve, reject });
+          return again ? submit(again) : reject(error);
+        },
       });
       this.admitCall(call, submit);
     });

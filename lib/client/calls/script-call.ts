@@ -13,6 +13,10 @@ export interface ScriptRequest {
   args: readonly Argument[];
   /** Strings in the reply come as Buffers. */
   binary?: boolean;
+  /** It may run after later calls, so it can go by its digest, as a read does. Not if recorded. */
+  isOrderFree?: boolean;
+  /** A `performance.now()` time that shortens `commandTimeout`. */
+  deadline?: number;
 }
 
 export interface Resolvers<T = unknown> {
@@ -20,15 +24,13 @@ export interface Resolvers<T = unknown> {
   reject(error: Error): void;
 }
 
-export const isForgottenScript = (error: Error): boolean => error.message.startsWith('NOSCRIPT');
-
 /**
  * A run of a `LuaScript`. A server may forget a script at any time, and by the time it says so, the
- * commands behind have run. So only a read, which may be late, goes by its digest.
+ * commands behind have run. So only one that may be late goes by its digest.
  */
 export class ScriptCall extends Call {
-  /** For a read whose digest the server did not know. */
-  needsSource = false;
+  private needsSource = false;
+  private wentByDigest = false;
   private recordId?: RecordId;
 
   constructor(
@@ -38,6 +40,7 @@ export class ScriptCall extends Call {
     private readonly resolvers: Resolvers,
   ) {
     super(context);
+    this.deadline = Math.min(this.deadline, request.deadline ?? Infinity);
   }
 
   get name(): string {
@@ -62,10 +65,19 @@ export class ScriptCall extends Call {
       const id = (this.recordId ??= this.records.issue());
       return encodeRecorded(script.source, keys, args, id, this.records.ttl);
     }
-    const isByDigest = script.effect === 'read' && !this.needsSource && scripts.has(script.digest);
+    const mayBeLate = script.effect === 'read' || this.request.isOrderFree === true;
+    this.wentByDigest = mayBeLate && !this.needsSource && scripts.has(script.digest);
     scripts.add(script.digest);
-    const head = isByDigest ? ['EVALSHA', script.digest] : ['EVAL', script.source];
+    const head = this.wentByDigest ? ['EVALSHA', script.digest] : ['EVAL', script.source];
     return encodeCommand([...head, keys.length, ...keys, ...args]);
+  }
+
+  /** The call to send in its place, if `error` says that the server has forgotten the script. */
+  withSource(error: Error, resolvers: Resolvers): ScriptCall | undefined {
+    if (!this.wentByDigest || !error.message.startsWith('NOSCRIPT')) return undefined;
+    const { context, records, request, deadline, mayHaveRun } = this;
+    const again = new ScriptCall(context, records, request, resolvers);
+    return Object.assign(again, { needsSource: true, deadline, mayHaveRun });
   }
 
   protected resolve(reply: unknown): void {
