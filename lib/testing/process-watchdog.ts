@@ -1,4 +1,5 @@
 import { type ChildProcessByStdio, spawn } from 'node:child_process';
+import { rm } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 
 // Each line of input lists the process groups alive. The input ends when we do, even by SIGKILL.
@@ -15,7 +16,7 @@ export class Watchdog {
   private readonly shell: ChildProcessByStdio<Writable, null, null>;
   private readonly ended: Promise<unknown>;
 
-  constructor(temporaryDir = '') {
+  constructor(private readonly temporaryDir = '') {
     this.shell = spawn('/bin/sh', ['-c', SCRIPT, 'redis-watchdog', temporaryDir], {
       detached: true,
       stdio: ['pipe', 'ignore', 'ignore'],
@@ -39,6 +40,8 @@ export class Watchdog {
   async cleanUp(): Promise<void> {
     this.shell.stdin.end();
     await this.ended;
+    // A Ctrl-C can end the shell in the moment before it has left our process group.
+    if (this.temporaryDir) await rm(this.temporaryDir, { recursive: true, force: true });
   }
 
   private report(): void {
