@@ -5,8 +5,8 @@ import { canUnpack, unpack } from './debian-packages.js';
 
 /** Each is `<product>-<major version>`, with the suites of Debian that have it. */
 export const SERVERS = {
-  'valkey-8': ['bookworm-backports', 'bookworm'],
   'valkey-9': ['sid'],
+  'valkey-8': ['bookworm-backports', 'bookworm'],
   'redis-8': ['experimental', 'sid'],
 };
 

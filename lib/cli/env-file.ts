@@ -20,7 +20,11 @@ export function readEnvFile(flags: Flags, note: (text: string) => void): Variabl
       throw new UsageError(`Line ${index + 1} of --env-file does not read as ${name}=value.`);
     }
   }
-  if (redisNames(variables).length === 0) note('The --env-file sets no REDIS_* variable.');
+  const names = redisNames(variables);
+  if (names.length === 0) note('The --env-file sets no REDIS_* variable.');
+  for (const name of names.filter((one) => variables[one]!.includes('\uFFFD'))) {
+    note(`${name} in --env-file has bytes that are not UTF-8. Save the file as UTF-8.`);
+  }
   return variables;
 }
 

@@ -12,9 +12,9 @@ const dir = mkdtempSync(join(tmpdir(), 'env-file-'));
 const file = join(dir, '.env');
 afterAll(() => rmSync(dir, { recursive: true }));
 
-function read(content: string | Buffer) {
+function read(content: string | Buffer, notes: string[] = []) {
   writeFileSync(file, content);
-  return readEnvFile(new Flags(['--env-file', file], TARGET_FLAGS), () => {});
+  return readEnvFile(new Flags(['--env-file', file], TARGET_FLAGS), (note) => notes.push(note));
 }
 
 const TEXT = "REDIS_PASSWORD='é #1'\n   \nREDIS_MASTER_NAME=staging\n";
@@ -31,6 +31,12 @@ it.each([
   ],
 ])('reads a file with %s', (_, content) => {
   expect(read(content)).toEqual({ REDIS_PASSWORD: 'é #1', REDIS_MASTER_NAME: 'staging' });
+});
+
+it('points out a value in a legacy code page', () => {
+  const notes: string[] = [];
+  read(Buffer.from(TEXT, 'latin1'), notes);
+  expect(notes).toEqual([expect.stringMatching(/^REDIS_PASSWORD .* not UTF-8/)]);
 });
 
 it('refuses a line that dotenv would skip, without quoting it', () => {
