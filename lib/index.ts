@@ -57,11 +57,13 @@ export {
   Version,
 } from './repository/entity/entity.decorators.js';
 export { RedisRepository } from './repository/redis-repository.js';
+export { RedisRepositoryExceptionFilter } from './repository/redis-repository-exception.filter.js';
 export { SaveManyError } from './repository/repository-errors.js';
 export { getRedisRepositoryToken, InjectRedisRepository } from './repository/repository.module.js';
 export type {
   EntityData,
   FindOptions,
+  Page,
   ReindexReport,
   Where,
 } from './repository/repository-types.js';

@@ -1,26 +1,46 @@
 import { RedisSentinelError, type RedisSentinelErrorCode } from '../errors.js';
 
 /** What the errors of a repository need to know of its entity. */
-interface Named {
+interface NamedEntity {
   readonly name: string;
 }
 
 export function entityError(
   code: RedisSentinelErrorCode,
-  { name }: Named,
+  entity: NamedEntity,
   field: string | undefined,
   problem: string,
 ): RedisSentinelError {
-  const subject = field === undefined ? name : `${name}.${field}`;
-  return new RedisSentinelError(code, `${subject}: ${problem}.`, { entity: name, field });
+  return new RedisSentinelError(code, messageOf(entity, field, problem), {
+    entity: entity.name,
+    field,
+  });
 }
 
 export function invalidEntity(
-  entity: Named,
+  entity: NamedEntity,
   field: string | undefined,
   problem: string,
 ): RedisSentinelError {
   return entityError('INVALID_ENTITY', entity, field, problem);
+}
+
+/** An `INVALID_ENTITY` that is no fault of the caller's input, but of what Redis holds. */
+export class StoredDataError extends RedisSentinelError {
+  constructor(entity: NamedEntity, field: string | undefined, problem: string) {
+    super('INVALID_ENTITY', messageOf(entity, field, problem), { entity: entity.name, field });
+  }
+}
+
+export function lostBookkeeping(entity: NamedEntity): StoredDataError {
+  const problem =
+    'Redis has lost keys that list the entities, so counts, queries and unique rules would be ' +
+    'wrong; set maxmemory-policy noeviction, and run ensureIndexes() or reindex()';
+  return new StoredDataError(entity, undefined, problem);
+}
+
+function messageOf({ name }: NamedEntity, field: string | undefined, problem: string): string {
+  return `${field === undefined ? name : `${name}.${field}`}: ${problem}.`;
 }
 
 /** A value's kind. Errors never quote the value of a field, which may be a secret. */
@@ -31,7 +51,7 @@ export function kindOf(value: unknown): string {
   return `${/^[aeio]/i.test(kind) ? 'an' : 'a'} ${kind}`;
 }
 
-export interface Failure {
+export interface SaveFailure {
   /** Its place in the list given to `saveMany`. */
   index: number;
   error: Error;
@@ -40,12 +60,12 @@ export interface Failure {
 /** From `saveMany`, when some entities were not saved. */
 export class SaveManyError<T = unknown> extends RedisSentinelError {
   override readonly name: string = 'SaveManyError';
-  declare readonly failures: readonly Failure[];
+  declare readonly failures: readonly SaveFailure[];
   /** The others, as `save` would return them. */
   declare readonly saved: readonly T[];
 
   /** @internal */
-  constructor({ name }: Named, total: number, failures: Failure[], saved: T[]) {
+  constructor({ name }: NamedEntity, total: number, failures: SaveFailure[], saved: T[]) {
     const { index, error } = failures[0]!;
     super(
       codeOf(failures, saved.length),
@@ -59,7 +79,7 @@ export class SaveManyError<T = unknown> extends RedisSentinelError {
 }
 
 /** The first failure's code, unless that would wrongly say that the call is safe to repeat. */
-function codeOf(failures: Failure[], saved: number): RedisSentinelErrorCode {
+function codeOf(failures: SaveFailure[], saved: number): RedisSentinelErrorCode {
   const codes = failures.map(({ error }) =>
     error instanceof RedisSentinelError ? error.code : 'OUTCOME_UNKNOWN',
   );

@@ -1,4 +1,5 @@
 import type { RedisSentinelError } from '../errors.js';
+import type { Duration } from '../options/duration.js';
 
 /** A class with `@RedisEntity`. Its constructor is never called. */
 export type EntityClass<T extends object = object> = abstract new (...args: never[]) => T;
@@ -6,12 +7,12 @@ export type EntityClass<T extends object = object> = abstract new (...args: neve
 /** An id is text, or a whole number where the `@Id` property is a number. */
 export type EntityId = string | number;
 
-type Method = (...args: never[]) => unknown;
+type AnyMethod = (...args: never[]) => unknown;
 type Indexable = string | number | bigint | boolean | Date | Uint8Array;
 
 /** The properties of an entity, each optional, without its methods. */
 export type EntityData<T> = {
-  [K in keyof T as NonNullable<T[K]> extends Method ? never : K]?: T[K];
+  [K in keyof T as NonNullable<T[K]> extends AnyMethod ? never : K]?: T[K];
 };
 
 type IndexableKey<T> = {
@@ -19,18 +20,52 @@ type IndexableKey<T> = {
 }[keyof T] &
   string;
 
-interface Bounds<V> {
-  gt?: V;
-  gte?: V;
-  lt?: V;
-  lte?: V;
+type ItemOf<V> = V extends readonly (infer Item)[] | ReadonlySet<infer Item> ? Item : never;
+
+type CollectionKey<T> = {
+  [K in keyof T]-?: [ItemOf<T[K]>] extends [never]
+    ? never
+    : ItemOf<T[K]> extends Indexable
+      ? K
+      : never;
+}[keyof T] &
+  string;
+
+/** The properties that `increment` takes. */
+export type NumericKey<T> = {
+  [K in keyof T]-?: NonNullable<T[K]> extends number | bigint ? K : never;
+}[keyof T] &
+  string;
+
+export type SumOf<V> = NonNullable<V> extends bigint ? bigint : number;
+
+/** `null` stands for "null or absent", and so only fits a property that can be. */
+type Matched<V> = NonNullable<V> | ([V] extends [NonNullable<V>] ? never : null);
+
+interface Operators<V> {
+  gt?: NonNullable<V>;
+  gte?: NonNullable<V>;
+  lt?: NonNullable<V>;
+  lte?: NonNullable<V>;
+  in?: readonly Matched<V>[];
+  /** Every other entity, also one without a value. */
+  not?: Matched<V> | { in: readonly Matched<V>[] };
 }
 
 /** Conditions that must all hold. `null` finds entities whose value is `null` or absent. */
 export type Where<T> = {
-  [K in IndexableKey<T>]?:
-    NonNullable<T[K]> | Bounds<NonNullable<T[K]>> | (T[K] extends NonNullable<T[K]> ? never : null);
+  [K in IndexableKey<T> | CollectionKey<T>]?: NonNullable<T[K]> extends Indexable
+    ? Matched<T[K]> | Operators<T[K]>
+    : { has: ItemOf<T[K]> };
 };
+
+export interface WriteOptions {
+  /**
+   * The entity's lifetime from now. `'keep'` leaves its TTL as it is, and `null` removes it.
+   * @default the `ttl` of the class; without one, a save removes the TTL and other writes keep it
+   */
+  ttl?: Duration | null;
+}
 
 export interface FindOptions<T> {
   where?: Where<T>;
@@ -43,7 +78,30 @@ export interface FindOptions<T> {
   offset?: number;
 }
 
-export interface ReindexOptions {
+export interface PageOptions<T> extends Omit<FindOptions<T>, 'limit' | 'offset'> {
+  /** @default 100 */
+  limit?: number;
+  /** The `next` of the page before, from the same `where` and `orderBy`. */
+  after?: string | null;
+}
+
+export interface Page<T> {
+  items: T[];
+  /** Text that is safe in a URL, or `null` on the last page. */
+  next: string | null;
+}
+
+export interface EnsureIndexesOptions {
+  /** Called after each step of the work, and not at all if there is none. */
+  onProgress?(progress: { done: number; total: number }): void;
+}
+
+export interface EnsureIndexesReport extends Pick<ReindexReport, 'problems'> {
+  /** The indexes that were not complete, each as its properties joined by `+`. */
+  built: string[];
+}
+
+export interface ReindexOptions extends EnsureIndexesOptions {
   /**
    * Also drops the indexes and unique rules that this class no longer declares. Use it once no
    * running version of the app needs them.

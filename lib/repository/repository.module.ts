@@ -4,6 +4,8 @@ import {
   Inject,
   Module,
   type ModuleMetadata,
+  type OnApplicationBootstrap,
+  Optional,
 } from '@nestjs/common';
 import { FeatureClients } from '../client/index.js';
 import { invalidOption } from '../errors.js';
@@ -42,7 +44,7 @@ export function InjectRedisRepository(entity: EntityClass): PropertyDecorator & 
 
 /** A class of its own, since the hooks of the root module must run once. */
 @Module({})
-export class RedisRepositoryModule {
+export class RedisRepositoryModule implements OnApplicationBootstrap {
   static of(entities: readonly EntityClass[], imports: ModuleMetadata['imports']): DynamicModule {
     if (!Array.isArray(entities))
       throw invalidOption('entities', 'give forFeature an array of classes, as in [User].');
@@ -52,6 +54,13 @@ export class RedisRepositoryModule {
       useFactory: (clients?: FeatureClients) => repositoryOf(entity, clients),
     }));
     return { module: RedisRepositoryModule, imports, providers, exports: providers };
+  }
+
+  constructor(@Optional() @Inject(FeatureClients) private readonly clients?: FeatureClients) {}
+
+  async onApplicationBootstrap(): Promise<void> {
+    const opened = (this.clients && apps.get(this.clients)?.values()) ?? [];
+    await Promise.all(Array.from(opened, ({ store }) => store.eviction.atBoot()));
   }
 }
 
@@ -65,7 +74,7 @@ function repositoryOf(entity: EntityClass, clients?: FeatureClients): RedisRepos
   }
   const opened = apps.get(clients) ?? new Map<EntityClass, Opened>();
   if (!opened.has(entity)) {
-    const schema = schemaOf(entity, (name) => clients.get(name).settings.codecs);
+    const schema = schemaOf(entity, (name) => clients.get(name));
     const store = new EntityStore(schema, clients.get(schema.client));
     for (const other of opened.values()) {
       store.cedeTo(other.store);

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { RedisEntity } from 'nestjs-redis-sentinel';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
-import { open, User } from './support.js';
+import { Member, open, User } from './support.js';
 
 const server = useServer();
 
@@ -12,12 +12,15 @@ class Lasting extends User {}
 
 async function openWith(...rules: string[]) {
   await server.raw.acl('SETUSER', 'app', 'reset', 'on', '>pw', ...rules);
-  return (await open({ url: server.url, username: 'app', password: 'pw' }, User, Lasting))
+  return (await open({ url: server.url, username: 'app', password: 'pw' }, User, Lasting, Member))
     .repositories;
 }
 
 it('needs no more than the ACL rules in its documentation', async () => {
-  const page = readFileSync(new URL('../../docs/repositories.md', import.meta.url), 'utf8');
+  const page = readFileSync(
+    new URL('../../docs/reference/repositories.md', import.meta.url),
+    'utf8',
+  );
   const rules = /```acl\n([^`]+)```/.exec(page)![1].trim().split(/\s+/);
   const repositories = await openWith('+@connection', '+info', '+role', ...rules);
   await server.raw.acl('LOG', 'RESET');
@@ -29,6 +32,13 @@ it('needs no more than the ACL rules in its documentation', async () => {
     expect(await users.find({ orderBy: { age: 'desc' }, offset: 1, limit: 1 })).toHaveLength(1);
     expect(await users.count({ age: 1 })).toBe(n + 1);
     expect([await users.exists('a:b'), (await users.findById('a:b')).version]).toEqual([true, 3]);
+    await users.insert({ id: 'c', age: 5, labels: ['x'] }, { ttl: '1h' });
+    expect([await users.increment('c', 'age'), await users.expire('c', null)]).toEqual([6, true]);
+    await users.ensureIndexes();
+    expect(
+      (await users.findPage({ where: { age: { in: [1, 6] } }, limit: 1 })).next,
+    ).not.toBeNull();
+    expect(await users.deleteMany({ age: 6 })).toBe(1);
     await users.reindex({ dropUndeclared: true });
     await users.delete('a:b');
   }

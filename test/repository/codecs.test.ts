@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { Problem } from '../../lib/options/value-schemas.js';
 import { parseDate } from '../../lib/repository/codecs/date-codec.js';
 import { codecOf } from '../../lib/repository/codecs/field-codecs.js';
+import { sortKeyOf } from '../../lib/repository/query/sort-key.js';
 import { SORT_KEYS } from '../../lib/repository/scripts/sort-keys-lua.js';
 import { useServer } from '../support/server.js';
 import { entitySpelling } from '../values/support.js';
@@ -73,6 +74,8 @@ describe('field codecs', () => {
   it.each([
     '01/02/2024',
     '2023-02-29',
+    '2023-02-29T00:00:00.000Z',
+    '2024-05-01T24:00:00.000Z',
     '2024-13-01',
     '2024-05-01 24:00',
     '20240501',
@@ -154,6 +157,23 @@ describe('sort keys', () => {
           expect([String(first)[0], first.indexOf(0)]).toEqual(['=', first.length - 1]);
         }),
         RUNS,
+      );
+    },
+  );
+
+  it.each(SCALARS)(
+    'are the same in a query, in a hash and among items, for a %s',
+    async (name, type, values) => {
+      const script = `${SORT_KEYS} return itemKeys(ARGV[1], ARGV[2])`;
+      await fc.assert(
+        fc.asyncProperty(values, async (value) => {
+          const key = Buffer.from(sortKeyOf(value), 'latin1');
+          expect(await keyOf(name, codecOf(type).encode(value))).toEqual(key);
+          if (type === Buffer) return;
+          const items = codecOf(Array).encode([value, value]) as string;
+          expect(await server.raw.callBuffer('EVAL', script, 0, name, items)).toEqual([key]);
+        }),
+        { ...RUNS, numRuns: 100 },
       );
     },
   );

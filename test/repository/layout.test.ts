@@ -8,12 +8,11 @@ import { bookKey, idsOf, open, User } from './support.js';
 const server = useServer();
 
 /**
- * The keys that layout 1 has for `ITEMS`, one character a byte, with an entity that has expired.
- * Users have such data: never change this file, and add another for a new layout.
+ * The keys of a layout, one character a byte. Those of layout 1 have an entity that has expired.
+ * Users have such data: never change these files, and add another for a new layout.
  */
-const LAYOUT_1: Record<string, any> = JSON.parse(
-  readFileSync(new URL('fixtures/layout-1.json', import.meta.url), 'utf8'),
-);
+const fixture = (layout: number): Record<string, any> =>
+  JSON.parse(readFileSync(new URL(`fixtures/layout-${layout}.json`, import.meta.url), 'utf8'));
 
 @RedisEntity({ prefix: 'stock:item' })
 class Item {
@@ -66,7 +65,7 @@ async function load(layout: Record<string, any>) {
 }
 
 it('reads, queries and goes on writing data of layout 1', async () => {
-  await load(LAYOUT_1);
+  await load(fixture(1));
   const repository = await items();
 
   expect(await repository.count({ isSold: true })).toBe(1);
@@ -109,16 +108,55 @@ it('writes layout 1', async () => {
   await (await items()).saveMany([...ITEMS, { id: 'expired', isSold: true }]);
   await server.raw.del('shop:stock:item:expired');
   await server.raw.zadd(`shop:${bookKey('stock:item', 'expiry')}`, 1.7e12, 'expired');
-  expect(await dump()).toEqual(LAYOUT_1);
+  expect(await dump()).toEqual(fixture(1));
 });
 
 it('neither writes nor queries a later layout', async () => {
-  await server.raw.hset(bookKey('user', 'meta'), 'layout', 2);
+  await server.raw.hset(bookKey('user', 'meta'), 'layout', 3);
   const { repository } = await open({ url: server.url }, User);
   for (const call of [repository.save({ id: '1' }), repository.count(), repository.reindex()].map(
     failureOf,
   )) {
-    expect((await call).message).toContain('layout 2, which needs a later release');
+    expect((await call).message).toContain('layout 3, which needs a later release');
   }
   expect(await server.raw.exists('user:1')).toBe(0);
+});
+
+@RedisEntity({
+  prefix: 'stock:item',
+  indexes: [{ fields: ['code', 'price'], unique: true }, { fields: ['sizes', 'madeAt'] }],
+})
+class SizedItem {
+  @Id() id!: string;
+  @Field({ type: String }) code?: string | null;
+  @Indexed({ range: true }) price?: number;
+  @Field() madeAt?: Date;
+  @Indexed({ each: true, type: Number }) sizes?: number[];
+}
+
+const SIZED_ITEMS = [
+  { id: 'a:1', code: 'Zoë\0', price: -1.5, madeAt: new Date(0), sizes: [38, 40, 38] },
+  { id: 'b', code: null, price: 20, sizes: [] },
+];
+const sizedItems = async () =>
+  (await open({ url: server.url, keyPrefix: 'shop:' }, SizedItem)).repository;
+
+it('writes layout 2 for compound indexes and those on items', async () => {
+  await (await sizedItems()).saveMany(SIZED_ITEMS);
+  expect(await dump()).toEqual(fixture(2));
+});
+
+it('reads, queries and goes on writing data of layout 2', async () => {
+  await load(fixture(2));
+  const repository = await sizedItems();
+  expect(await repository.find()).toEqual(SIZED_ITEMS);
+  expect(
+    idsOf(await repository.find({ where: { sizes: { has: 40 } }, orderBy: 'madeAt' })),
+  ).toEqual(['a:1']);
+  expect(await repository.count({ code: null, price: { gt: 0 } })).toBe(1);
+  expect((await failureOf(repository.save({ code: 'Zoë\0', price: -1.5 }))).field).toBe(
+    'code+price',
+  );
+  await repository.update('a:1', { sizes: [38] });
+  expect(await repository.count({ sizes: { has: 40 } })).toBe(0);
 });

@@ -108,6 +108,18 @@ it.each([
   ['a nested value cannot be indexed', classWith({ prefix }, id, ['a', Indexed(), Array])],
   ['an id is a string or a number', classWith({ prefix }, ['id', Id(), Date])],
   ['cannot share a property', classWith({ prefix }, id, ['id', Version()])],
+  ["each needs the items' type", classWith({ prefix }, id, ['a', Indexed({ each: true }), Array])],
+  [
+    'each is for an array',
+    classWith({ prefix }, id, ['a', Indexed({ each: true, type: String }), Map]),
+  ],
+  ["names 'b', which is no", classWith({ prefix, indexes: [{ fields: ['b'] }] }, id)],
+  ['1 to 8 different fields', classWith({ prefix, indexes: [{ fields: [] }] }, id)],
+  [
+    'needs a scalar type',
+    classWith({ prefix, indexes: [{ fields: ['a'] }] }, id, ['a', Field(), Object]),
+  ],
+  ['give an array such as', classWith({ prefix, indexes: [['a', 'b']] }, id)],
   ['circular import', undefined],
 ])('refuses a faulty class at boot: %s', async (message, entity) => {
   expect((await failureOf(open({ url: server.url }, entity))).message).toContain(message);

@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
-import { collect, idsOf, open, range, User } from './support.js';
+import { collect, countCalls, idsOf, open, range, User } from './support.js';
 
 const server = useServer();
 const users = async () => (await open({ url: server.url }, User)).repository;
@@ -20,12 +20,8 @@ async function crowd() {
   return repository;
 }
 
-async function callsOf(command: string, action: () => Promise<unknown>) {
-  await server.raw.config('RESETSTAT');
-  await action();
-  const stats = await server.raw.info('commandstats');
-  return Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
-}
+const callsOf = (command: string, action: () => Promise<unknown>) =>
+  countCalls(server.raw, command, action);
 
 it('combines equality and range, in the order of the range', async () => {
   const repository = await crowd();
@@ -109,10 +105,10 @@ it('reindexes large entities a few at a time', async () => {
   const repository = await users();
   for (const n of range(9)) await server.raw.hset(`user:${n}`, 'name', 'x'.repeat(600_000));
   await repository.reindex();
-  const few = await callsOf('evalsha', () => repository.reindex());
+  const few = await callsOf('eval', () => repository.reindex());
   expect(await repository.count()).toBe(9);
   for (const n of range(9)) await server.raw.hset(`user:${n}`, 'name', 'x');
-  expect(await callsOf('evalsha', () => repository.reindex())).toBe(few - 4);
+  expect(await callsOf('eval', () => repository.reindex())).toBe(few - 4);
 });
 
 it('does little work for an id that is all colons', async () => {

@@ -126,7 +126,7 @@ it('saves many in batches, in order', async () => {
   const repository = await users();
   const ids = range(1_050).map(String);
   expect(idsOf(await repository.saveMany(ids.map((id) => ({ id, email: id }))))).toEqual(ids);
-  expect(await server.raw.info('commandstats')).toContain('cmdstat_evalsha:calls=10,');
+  expect(await server.raw.info('commandstats')).toContain('cmdstat_eval:calls=11,');
   expect(await repository.saveMany([])).toEqual([]);
   await expectIndexesToAgree(server.raw);
 });
@@ -174,7 +174,7 @@ it('sends saves made side by side in one script, each with its own outcome', asy
   const repository = await users();
   const outcomes = await Promise.allSettled([...'aab'].map((email) => repository.save({ email })));
   expect(outcomes.map(({ status }) => status)).toEqual(['fulfilled', 'rejected', 'fulfilled']);
-  expect(await server.raw.info('commandstats')).not.toContain('cmdstat_evalsha');
+  expect(await server.raw.info('commandstats')).toContain('cmdstat_eval:calls=1,');
 });
 
 it('keeps the order of calls that are not awaited, and sends the last before it shuts down', async () => {

@@ -1,12 +1,18 @@
-// `dateKey` in sort-keys.lua.ts reads the same forms.
+// `dateKey` in sort-keys-lua.ts reads the same forms.
 const CALENDAR =
   /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d+))?)?(?: ?(?:Z|UTC|([+-])(\d\d)(?::?(\d\d))?))?)?$/i;
+const OWN_FORM = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 /** Told apart by their length, which works for the years 1973 to 2286. */
 const EPOCH_SECONDS = /^(\d{9,10})(?:\.(\d+))?$/;
 const EPOCH_MS = /^\d{12,13}$/;
 
 /** Reads ISO 8601, SQL and Unix times. One without a zone is UTC, wherever the app runs. */
 export function parseDate(text: string): Date | undefined {
+  if (OWN_FORM.test(text)) {
+    const date = new Date(text);
+    // Date takes 30 February and 24:00 for the day after.
+    return date.getUTCDate() === Number(text.slice(8, 10)) ? date : undefined;
+  }
   const parts = CALENDAR.exec(text);
   if (!parts) return parseEpoch(text);
   const at = (index: number): number => Number(parts[index] ?? 0);

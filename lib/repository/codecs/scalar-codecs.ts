@@ -55,8 +55,20 @@ export const numberCodec: FieldCodec = {
     if (typeof value !== 'number' || Number.isNaN(value)) return expected('a number', value);
     return Object.is(value, -0) ? '-0' : String(value);
   },
-  decode: lenient('a number', (text) => (DECIMAL.test(text) ? Number(text) : undefined)),
+  decode: lenient('a number', parseNumber),
 };
+
+function parseNumber(text: string): number | Problem | undefined {
+  if (!DECIMAL.test(text)) return undefined;
+  const number = Number(text);
+  // As the property may have been a bigint.
+  const isRounded =
+    Math.abs(number) > Number.MAX_SAFE_INTEGER &&
+    /^[+-]?\d+$/.test(text) &&
+    String(number) !== text &&
+    (!Number.isFinite(number) || BigInt(number) !== BigInt(text));
+  return isRounded ? new Problem('has more digits than a number holds') : number;
+}
 
 export const booleanCodec: FieldCodec = {
   type: 'boolean',

@@ -9,7 +9,7 @@ import {
   numberCodec,
   stringCodec,
 } from './scalar-codecs.js';
-import { jsonCodecOf } from './field-codecs.js';
+import { jsonCodecOf, NOT_JSON } from './field-codecs.js';
 
 const SCALARS = new Map<string | undefined, FieldCodec>(
   [stringCodec, numberCodec, booleanCodec, dateCodec, bigintCodec].map((one) => [one.type, one]),
@@ -30,12 +30,24 @@ export function untypedCodecOf(codecs: readonly ValueCodec[]): FieldCodec {
         : jsonCodec.encode(value),
     decode(stored) {
       const value = jsonCodec.decode(stored);
-      if (value === undefined || (typeof value === 'object' && !(value instanceof Problem)))
-        return value;
-      // `1234` may be a number or text.
-      return new Problem("is no JSON object; declare the property's type, as in { type: String }");
+      if (value === undefined || (typeof value === 'object' && value !== NOT_JSON)) return value;
+      // Without a mark, it was written while the property had a type, or by another program.
+      const text = stored.toString();
+      if (value === NOT_JSON && canOnlyBeText(text)) return text;
+      return new Problem(
+        "may be text or another type; declare the property's type, as in { type: String }",
+      );
     },
   };
+}
+
+/** `1234` may be a number, `{"a":` a damaged object, and U+FFFD what is left of a Buffer's bytes. */
+function canOnlyBeText(text: string): boolean {
+  if (/^\s*(\{\s*"|\[\s*["[{])|\uFFFD/.test(text)) return false;
+  return [bigintCodec, numberCodec, booleanCodec, dateCodec].every((codec) => {
+    const value = codec.decode(text);
+    return value === undefined || value instanceof Problem;
+  });
 }
 
 export function scalarCodecFor(value: unknown): FieldCodec | undefined {

@@ -4,21 +4,22 @@ import { isRecord, Problem } from '../../options/value-schemas.js';
 import type { Bytes } from '../../client/index.js';
 import { isWellFormed } from '../codecs/scalar-codecs.js';
 import { scalarCodecFor, scalarCodecNamed } from '../codecs/untyped-codec.js';
-import { invalidEntity, kindOf } from '../repository-errors.js';
+import { MAX_ENTITY_BYTES, MAX_INDEXED_BYTES } from '../layout.js';
+import { invalidEntity, kindOf, StoredDataError } from '../repository-errors.js';
 import type { EntitySchema, FieldSchema } from './entity-schema.js';
+import type { TtlChange } from './write-options.js';
 
-/** Every step of a query passes over indexed values, so they must stay short. */
-const MAX_INDEXED_BYTES = 8_192;
-
-export type Properties = Record<string, unknown>;
+export type EntityProperties = Record<string, unknown>;
 export type Hash = Partial<Record<string, Bytes>>;
 
 /** What one write does to one hash. */
 export interface Change {
-  kind: 'save' | 'update' | 'delete';
+  kind: 'save' | 'insert' | 'update' | 'increment' | 'expire' | 'delete';
   id: string;
   /** The version that must be stored, where 0 stands for none. Without it, any will do. */
   expected?: number;
+  /** Without it, the class decides. */
+  ttl?: TtlChange;
   /** Names and values. The version comes first, and its value is filled in by Redis. */
   written: Bytes[];
   /** Properties that become absent, and marks of types that no longer apply. */
@@ -28,7 +29,7 @@ export interface Change {
 /** A save, with the entity that it will result in. */
 export interface Draft {
   change: Change;
-  entity: Properties;
+  entity: EntityProperties;
 }
 
 /** Turns entities into changes of hashes, and hashes into entities. */
@@ -36,10 +37,12 @@ export class EntityCodec {
   /** Whether replies must be read as Buffers. */
   readonly isBinary: boolean;
   private readonly hasNumericId: boolean;
+  private readonly indexed: ReadonlySet<FieldSchema>;
 
   constructor(private readonly schema: EntitySchema) {
     this.isBinary = schema.fields.some(({ codec }) => codec.type === 'buffer');
     this.hasNumericId = schema.id.codec.type === 'number';
+    this.indexed = new Set(schema.indexes.flatMap(({ parts }) => parts));
   }
 
   /** An id as it stands in the key. A numeric one may come as text, as from a URL. */
@@ -56,11 +59,11 @@ export class EntityCodec {
     return isCanonical ? undefined : 'is not a whole number';
   }
 
-  draftOf(input: unknown): Draft {
+  draftOf(kind: 'save' | 'insert', input: unknown): Draft {
     const source = this.propertiesOf(input);
     const { id: idField, version, fields } = this.schema;
     const id = this.idText(source[idField.name] ?? (this.hasNumericId ? undefined : randomUUID()));
-    const change = this.changeOf('save', id, source);
+    const change = this.changeOf(kind, id, kind === 'save' ? source : {});
     if (version) change.expected ??= 0;
 
     const entity = this.blank(id);
@@ -69,7 +72,7 @@ export class EntityCodec {
       this.assign(change, field, value);
       if (value !== undefined) entity[field.name] = value;
     }
-    return { change, entity };
+    return { change: this.bounded(change), entity };
   }
 
   /** `undefined` leaves a property alone, since DTO classes hold it for whatever was not sent. */
@@ -82,43 +85,80 @@ export class EntityCodec {
       const value = source[field.name];
       if (value !== undefined) this.assign(change, field, value);
     }
+    return this.bounded(change);
+  }
+
+  /** The amount comes last. That of a bigint ends in `n`. */
+  incrementOf(id: string, name: unknown, amount: unknown): Change {
+    const field = this.schema.fields.find((one) => one.name === name);
+    if (!field)
+      throw invalidEntity(
+        this.schema,
+        undefined,
+        `${show(name)} is no property that can be incremented`,
+      );
+    const isBig = field.codec.type === 'bigint';
+    if (!isBig && field.codec.type !== 'number')
+      throw this.invalid(field, 'only a property of the type Number or BigInt can be incremented');
+    if (amount === Infinity || amount === -Infinity)
+      throw this.invalid(field, 'the amount must be finite');
+    const given = isBig && Number.isSafeInteger(amount) ? BigInt(amount as number) : amount;
+    const change = this.changeOf('increment', id, {});
+    change.written.push(
+      field.name,
+      `${this.encodeValue(field, given).toString()}${isBig ? 'n' : ''}`,
+    );
     return change;
   }
 
   encodeValue(field: FieldSchema, value: unknown, codec = field.codec): Bytes {
     const stored = codec.encode(value);
     if (stored instanceof Problem) throw this.invalid(field, stored.message);
-    if (field.index && Buffer.byteLength(stored) > MAX_INDEXED_BYTES)
+    if (
+      this.indexed.has(field) &&
+      codec.type !== 'json' &&
+      Buffer.byteLength(stored) > MAX_INDEXED_BYTES
+    )
       throw this.invalid(field, `an indexed value has at most ${MAX_INDEXED_BYTES} bytes`);
     return stored;
   }
 
-  decode(id: string, hash: Hash): Properties {
+  decode(id: string, hash: Hash): EntityProperties {
     const { fields, version } = this.schema;
+    if (this.hasNumericId && this.flawOf(id))
+      throw new StoredDataError(
+        this.schema,
+        this.schema.id.name,
+        `${show(id)} is not a whole number`,
+      );
     const entity = this.blank(id);
     for (const field of fields) this.restore(entity, field, id, hash);
     if (version) this.restore(entity, version, id, hash);
     return entity;
   }
 
-  private restore(entity: Properties, field: FieldSchema, id: string, hash: Hash): void {
+  private restore(entity: EntityProperties, field: FieldSchema, id: string, hash: Hash): void {
     const { name, nullMark, typeMark } = field;
     if (Object.hasOwn(hash, name)) {
       const scalar = typeMark ? scalarCodecNamed(hash[typeMark]?.toString()) : undefined;
       const value = (scalar ?? field.codec).decode(hash[name]!);
       if (value instanceof Problem)
-        throw this.invalid(field, `the value stored for ${show(id)} ${value.message}`);
+        throw new StoredDataError(
+          this.schema,
+          name,
+          `the value stored for ${show(id)} ${value.message}`,
+        );
       if (value !== undefined) entity[name] = value;
     } else if (hash[nullMark] !== undefined) entity[name] = null;
   }
 
-  private blank(id: string): Properties {
-    const entity = Object.create(this.schema.prototype) as Properties;
+  private blank(id: string): EntityProperties {
+    const entity = Object.create(this.schema.prototype) as EntityProperties;
     entity[this.schema.id.name] = this.hasNumericId ? Number(id) : id;
     return entity;
   }
 
-  private changeOf(kind: Change['kind'], id: string, source: Properties): Change {
+  private changeOf(kind: Change['kind'], id: string, source: EntityProperties): Change {
     const { id: idField, version } = this.schema;
     if (!version) return { kind, id, written: [idField.name, id], removed: [] };
     const expected = (source[version.name] ?? undefined) as number | undefined;
@@ -139,7 +179,18 @@ export class EntityCodec {
     else removed.push(typeMark);
   }
 
-  private propertiesOf(input: unknown): Properties {
+  private bounded(change: Change): Change {
+    let length = 0;
+    for (const item of change.written) length += item.length;
+    // A character has up to three bytes.
+    if (length * 3 <= MAX_ENTITY_BYTES) return change;
+    const bytes = change.written.reduce((sum, item) => sum + Buffer.byteLength(item), 0);
+    if (bytes <= MAX_ENTITY_BYTES) return change;
+    const problem = `${show(change.id)} is larger than ${MAX_ENTITY_BYTES / 2 ** 20} MiB`;
+    throw invalidEntity(this.schema, undefined, problem);
+  }
+
+  private propertiesOf(input: unknown): EntityProperties {
     // A forgotten `await` would otherwise be saved as an empty entity.
     if (isRecord(input) && typeof input.then !== 'function') return input;
     throw invalidEntity(this.schema, undefined, `expected an object, but got ${kindOf(input)}`);

@@ -1,5 +1,6 @@
+import type { FeatureClient } from '../../client/index.js';
 import { invalidOption } from '../../errors.js';
-import { DURATION_HINT, parseDuration, show } from '../../options/duration.js';
+import { show } from '../../options/duration.js';
 import type { ValueCodec } from '../../options/value-codecs.js';
 import { check, flag, group, optional, Problem } from '../../options/value-schemas.js';
 import { codecOf } from '../codecs/field-codecs.js';
@@ -7,13 +8,17 @@ import {
   type FieldCodec,
   isWellFormed,
   numberCodec,
+  scalarCodecOf,
   stringCodec,
 } from '../codecs/scalar-codecs.js';
+import { itemsCodec } from '../codecs/items-codec.js';
 import { untypedCodecOf } from '../codecs/untyped-codec.js';
 import { NULL_MARK, RESERVED_PREFIX, TYPE_MARK } from '../layout.js';
 import { invalidEntity } from '../repository-errors.js';
 import type { EntityClass } from '../repository-types.js';
 import { type FieldDeclaration, declarationsOf, entityOptionsOf } from './entity.decorators.js';
+import { compoundsOption, indexesOf, type IndexSchema } from './index-schema.js';
+import { ttlOption } from './write-options.js';
 
 /** Keeps the arguments of one write within what Lua can pass to a command. */
 const MAX_FIELDS = 1_000;
@@ -25,6 +30,9 @@ export interface FieldSchema {
   /** Where the class does not tell the type, the hash field that names the type of a scalar. */
   readonly typeMark?: string;
   readonly codec: FieldCodec;
+  /** For an array or a set whose items are indexed, their codec. */
+  readonly items?: FieldCodec;
+  /** Its own index. It may be in compound ones too. */
   readonly index?: { unique: boolean; range: boolean };
 }
 
@@ -39,6 +47,7 @@ export interface EntitySchema {
   readonly version?: FieldSchema;
   /** Without the id and the version. */
   readonly fields: readonly FieldSchema[];
+  readonly indexes: readonly IndexSchema[];
 }
 
 const text = optional((value) =>
@@ -49,27 +58,29 @@ const text = optional((value) =>
 const entityOptions = group({
   prefix: text,
   client: text,
-  ttl: optional(
-    (value) =>
-      parseDuration(value) ||
-      new Problem(`${show(value)} is no duration above 0; ${DURATION_HINT}`),
-  ),
+  ttl: ttlOption,
+  indexes: compoundsOption,
 });
 const type = optional((value) =>
   typeof value === 'function' ? value : new Problem('give a class, such as String or Date'),
 );
 const fieldOptions = group({ type });
-const indexedOptions = group({ type, unique: flag, range: flag });
+const indexedOptions = group({ type, unique: flag, range: flag, each: flag });
 
 export function schemaOf(
   target: EntityClass,
-  codecsOf: (client?: string) => readonly ValueCodec[],
+  clientOf: (name?: string) => FeatureClient,
 ): EntitySchema {
   const { name } = target;
   const given = entityOptionsOf(target);
   if (!given) throw invalidEntity(target, undefined, 'the class needs @RedisEntity({ prefix })');
   const owner = `@RedisEntity on ${name}`;
-  const { prefix, client, ttl } = check(entityOptions, given, owner);
+  const {
+    prefix,
+    client,
+    ttl,
+    indexes: compounds = [],
+  } = check(entityOptions, given, owner, (message) => clientOf(given.client).warn(message));
   if (!prefix || prefix.startsWith(RESERVED_PREFIX)) {
     throw invalidOption(
       `prefix of ${owner}`,
@@ -86,14 +97,25 @@ export function schemaOf(
   const marked = (...decorators: FieldDeclaration['decorator'][]): FieldSchema[] =>
     [...declared.values()]
       .filter(({ decorator }) => decorators.includes(decorator))
-      .map((declaration) => fieldOf(target, declaration, codecsOf(client)));
+      .map((declaration) => fieldOf(target, declaration, clientOf(client).settings.codecs));
 
   const [ids, versions, fields] = [marked('Id'), marked('Version'), marked('Field', 'Indexed')];
   if (ids.length !== 1 || versions.length > 1)
     throw invalidEntity(target, undefined, 'the class needs one @Id(), and at most one @Version()');
   if (fields.length > MAX_FIELDS)
     throw invalidEntity(target, undefined, `the class has more than ${MAX_FIELDS} fields`);
-  return { name, prototype, prefix, client, ttl, id: ids[0]!, version: versions[0], fields };
+  const indexes = indexesOf(target, fields, compounds);
+  return {
+    name,
+    prototype,
+    prefix,
+    client,
+    ttl,
+    id: ids[0]!,
+    version: versions[0],
+    fields,
+    indexes,
+  };
 }
 
 function merge(
@@ -126,7 +148,12 @@ function fieldOf(
     refuse('a property of this name cannot be stored');
   if (isAccessor) refuse('a getter or setter cannot be stored; decorate a plain property');
 
-  const { type, ...index } = check(
+  const {
+    type,
+    each,
+    unique = false,
+    range = false,
+  } = check(
     (decorator === 'Indexed' ? indexedOptions : fieldOptions) as typeof indexedOptions,
     options,
     `@${decorator} on ${target.name}.${name}`,
@@ -136,6 +163,15 @@ function fieldOf(
   const codec = known && codecOf(known, codecs);
   const field = { name, nullMark: NULL_MARK + name };
 
+  if (each) {
+    const items = scalarCodecOf(type);
+    if (!items || items.type === 'buffer')
+      return refuse("each needs the items' type: String, Number, Boolean, Date or BigInt");
+    if (range) refuse('items are found with has, which takes no range');
+    if (![undefined, Object, Array, Set].includes(emitted as never))
+      refuse('each is for an array or a set');
+    return { ...field, codec: itemsCodec(emitted, items), items, index: { unique, range } };
+  }
   if (decorator === 'Version') {
     if (codec && codec !== numberCodec) refuse('a version is a number');
     return { ...field, codec: numberCodec };
@@ -154,6 +190,9 @@ function fieldOf(
     );
   }
   if (decorator === 'Field') return { ...field, codec };
-  if (codec.type === 'json') refuse('a nested value cannot be indexed; use @Field()');
-  return { ...field, codec, index: { unique: !!index.unique, range: !!index.range } };
+  if (codec.type === 'json')
+    refuse(
+      'a nested value cannot be indexed; use @Field() or, for the items of an array, each: true',
+    );
+  return { ...field, codec, index: { unique, range } };
 }

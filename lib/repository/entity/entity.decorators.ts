@@ -1,14 +1,28 @@
 import type { Duration } from '../../options/duration.js';
 import type { EntityClass } from '../repository-types.js';
 
-export interface RedisEntityOptions {
+export interface RedisEntityOptions<Property extends string = string> {
   /** Each entity is the hash `<keyPrefix><prefix>:<id>`. */
   prefix: string;
   /** @default 'default' */
   client?: string;
   /** Each save and update starts it afresh. Without it, entities stay. */
   ttl?: Duration;
+  /**
+   * Indexes over several properties. Name those that queries fix first, and the one that they
+   * order by or give a range for last. `unique` exempts entities that lack one of the values.
+   */
+  indexes?: readonly { fields: readonly Property[]; unique?: boolean }[];
 }
+
+/** Fits only a class that has these properties. */
+type EntityDecorator<Property extends string> = string extends Property
+  ? ClassDecorator
+  : <T>(
+      target: { prototype: T } & ([Property] extends [keyof T]
+        ? unknown
+        : { lacksIndexedProperty: Exclude<Property, keyof T> }),
+    ) => void;
 
 interface FieldOptions {
   /**
@@ -23,6 +37,8 @@ interface IndexedOptions extends FieldOptions {
   unique?: boolean;
   /** Allows `gt`, `gte`, `lt` and `lte`. */
   range?: boolean;
+  /** Indexes each item of an array or a set, for `has`. `type` is then that of the items. */
+  each?: boolean;
 }
 
 /** One use of a property decorator, as written. It is checked when the repository is made. */
@@ -37,6 +53,9 @@ const entities = new WeakMap<object, RedisEntityOptions>();
 const declarations = new WeakMap<object, FieldDeclaration[]>();
 
 /** Makes a class storable. Only its decorated properties are stored. */
+export function RedisEntity<Property extends string = string>(
+  options: RedisEntityOptions<Property>,
+): EntityDecorator<Property>;
 export function RedisEntity(options: RedisEntityOptions): ClassDecorator {
   return (target) => void entities.set(target, options);
 }

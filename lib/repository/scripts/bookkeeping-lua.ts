@@ -1,20 +1,27 @@
-import { LAYOUT_VERSION } from '../layout.js';
+import { LAYOUT } from '../layout.js';
 
 /** By how many parts one prefix may extend another. Each costs a look-up, and an id can be all colons. */
 const MAX_PREFIX_DEPTH = 8;
 
 /**
- * What the scripts that write share. They keep one rule: every id in `ids` has exactly one entry in
- * each index of the catalog. So an index is built exactly when it is as large as `ids`, and no flag
+ * What the scripts that write share. They keep one rule: every id in `ids` is counted exactly once
+ * by each index of the catalog. So an index is built exactly when it is as large as `ids`, and no flag
  * can claim so wrongly after a crash or a failover.
  */
 export const BOOKKEEPING = String.raw`
 -- Those of the catalog, which may be more than the caller's class declares.
 local indexes
 
+local function nameOf(index)
+  return index.name or index.type .. ':' .. index.field
+end
+
 local function storeCatalog(json)
-  call('HSET', META, 'layout', '${LAYOUT_VERSION}', 'indexes', json)
-  catalog = json
+  layout, catalog = '${LAYOUT.basic}', json
+  for _, index in ipairs(cjson.decode(json)) do
+    if index.parts then layout = '${LAYOUT.compound}' end
+  end
+  call('HSET', META, 'layout', layout, 'indexes', json)
 end
 
 -- Adds the declared indexes to the catalog. Raises, before any write, if a key has the wrong type.
@@ -24,20 +31,29 @@ local function openCatalog(declared)
   if declared and catalog and declared ~= catalog then
     for _, wanted in ipairs(cjson.decode(declared)) do
       local at = 1
-      while indexes[at] and (indexes[at].field ~= wanted.field or indexes[at].type ~= wanted.type) do
-        at = at + 1
-      end
+      while indexes[at] and nameOf(indexes[at]) ~= nameOf(wanted) do at = at + 1 end
       if not indexes[at] or wanted.unique and not indexes[at].unique then
         indexes[at] = wanted
         changed = cjson.encode(indexes)
       end
     end
   end
+
+  local lost = isLost()
   for _, index in ipairs(indexes) do
-    locate(index)
-    call('ZCARD', index.key)
+    index.name, index.parts = nameOf(index), index.parts or { index }
+    index.key = stem .. 'index:' .. index.name
+    for _, part in ipairs(index.parts) do index.each = index.each or part.each end
+    local size = sizeOf(index)
+    lost = lost or size > noted
+      or size == 0 and total > 0 and entriesOf(call('ZRANGE', IDS, 0, 0)[1])[index.name]
   end
-  if indexes[1] then call('HLEN', ENTRIES) end
+  -- Noted at once, since further writes would hide the loss. Entries without ids lead nowhere.
+  if lost then
+    rebuild = 'lost'
+    local isNoted = type(redis.pcall('HSET', META, 'rebuild', rebuild)) == 'number'
+    if isNoted and noted > total then call('UNLINK', ENTRIES) end
+  end
   if changed then storeCatalog(changed) end
 end
 
@@ -53,43 +69,82 @@ local function belongsToAnother(id)
   return false
 end
 
--- The entries that an entity needs. In 'pending', false stands for a field that is to go.
+-- In 'pending', false stands for a field that is to go.
+local function entryFor(id, index, pending)
+  local keys, items, itemsAt = {}
+  for at, part in ipairs(index.parts) do
+    local text = pending[part.field]
+    if text == nil then text = call('HGET', records .. id, part.field) end
+    if part.each then items, itemsAt = itemKeys(part.type, text), at end
+    keys[at] = part.each or sortKey(part.type, text)
+  end
+  if not items then return keys[2] and table.concat(keys, '\0') or keys[1] end
+  local entry = { '\255' }
+  for at, item in ipairs(items) do
+    keys[itemsAt] = item
+    entry[at + 1] = table.concat(keys, '\0')
+  end
+  return entry
+end
+
 local function entriesFor(id, pending)
   local entries = {}
-  for _, index in ipairs(indexes) do
-    local text = pending[index.field]
-    if text == nil then text = call('HGET', records .. id, index.field) end
-    entries[index.name] = sortKey(index.type, text)
-  end
+  for _, index in ipairs(indexes) do entries[index.name] = entryFor(id, index, pending) end
   return entries
 end
 
--- Another entity with this unique value. Only its hash counts, which may have expired or changed.
+local function keySet(entry)
+  local set = {}
+  for _, key in ipairs(keysIn(entry)) do set[key] = true end
+  return set
+end
+
+-- Whether a unique rule covers a key: each of its parts has a value.
+local function isClaim(key)
+  return key ~= '\255' and not string.find('\0' .. key .. '\0', '\0\0', 1, true)
+end
+
+-- Another entity with this key. Only its hash counts, which may have expired or changed.
 local function rivalFor(id, index, key)
-  if not index.unique or key == '' then return nil end
   local from = '[' .. key .. '\0'
   while true do
     local member = call('ZRANGEBYLEX', index.key, from, '(' .. key .. '\1', 'LIMIT', '0', '1')[1]
     if not member then return nil end
     local other = string.sub(member, #key + 2)
-    if other ~= id and isStored(other)
-      and sortKey(index.type, call('HGET', records .. other, index.field)) == key then
-      return other
-    end
+    if other ~= id and isStored(other) and keySet(entryFor(other, index, {}))[key] then return other end
     from = '(' .. member
   end
 end
 
+-- Whether the items of an entity have changed.
+local function moveItems(id, index, was, entry)
+  local isNew = call('ZADD', index.key, '0', '\255\0' .. id) == 1
+  local old, hasChanged = keySet(was), false
+  for _, key in ipairs(entry) do
+    if isNew or not old[key] then call('ZADD', index.key, '0', key .. '\0' .. id) end
+    hasChanged, old[key] = hasChanged or not old[key], nil
+  end
+  for key in pairs(old) do call('ZREM', index.key, key .. '\0' .. id) end
+  return hasChanged or next(old)
+end
+
+-- Uses up 'old'.
 local function moveEntries(id, old, new)
   local hasChanged = false
   for _, index in ipairs(indexes) do
     local was, key = old[index.name], new[index.name]
-    if was and was ~= key then call('ZREM', index.key, was .. '\0' .. id) end
-    -- Even if it is the same: the index may have been dropped and declared again.
-    call('ZADD', index.key, '0', key .. '\0' .. id)
-    hasChanged = hasChanged or was ~= key
+    if index.each then
+      hasChanged = moveItems(id, index, was, key) or hasChanged
+    else
+      if was and was ~= key then call('ZREM', index.key, was .. '\0' .. id) end
+      -- Even if it is the same: the index may have been dropped and declared again.
+      call('ZADD', index.key, '0', key .. '\0' .. id)
+      hasChanged = hasChanged or was ~= key
+    end
+    old[index.name] = nil
   end
-  if hasChanged then call('HSET', ENTRIES, id, cjson.encode(new)) end
+  -- What is left belongs to indexes that were dropped.
+  if indexes[1] and (hasChanged or next(old)) then call('HSET', ENTRIES, id, cjson.encode(new)) end
 end
 
 -- Follows a TTL that others may have set. The clock is read first, so the note is never late.
@@ -102,7 +157,9 @@ local function forget(id)
   local entries = entriesOf(id)
   call('ZREM', IDS, id)
   call('ZREM', EXPIRY, id)
-  for name, key in pairs(entries) do call('ZREM', stem .. 'index:' .. name, key .. '\0' .. id) end
+  for name, entry in pairs(entries) do
+    for _, key in ipairs(keysIn(entry)) do call('ZREM', stem .. 'index:' .. name, key .. '\0' .. id) end
+  end
   if next(entries) then call('HDEL', ENTRIES, id) end
 end
 `;

@@ -4,7 +4,7 @@
  * `<sort key>\0<id>`, all with score 0.
  *
  * This runs in Redis so that any writer can keep any index, also one that its class lacks. It must
- * agree with codecs/ on every text that they can read.
+ * agree with codecs/ on every text that they can read, and with query/sort-key.ts.
  */
 export const SORT_KEYS = String.raw`
 -- The bits of the double, turned so that negative numbers come first.
@@ -61,5 +61,18 @@ local function sortKey(type, text)
   elseif type == 'bigint' then key = bigintKey(text)
   else key = ({ ['true'] = '1', ['1'] = '1', ['false'] = '0', ['0'] = '0' })[string.lower(text)] end
   return key and '=' .. key or ''
+end
+
+-- The distinct sort keys of the items of an array or a set.
+local function itemKeys(kind, text)
+  local keys, seen, isJson, items = {}, { [''] = true }, pcall(cjson.decode, text or '')
+  if isJson and type(items) == 'table' then items = items['$set'] or items end
+  for _, item in ipairs(isJson and type(items) == 'table' and items or {}) do
+    if type(item) == 'table' then item = item['$date'] or item['$bigint'] or item['$number'] end
+    if type(item) == 'number' then item = string.format('%.17g', item) end
+    local key = (type(item) == 'string' or type(item) == 'boolean') and sortKey(kind, tostring(item)) or ''
+    if not seen[key] then keys[#keys + 1], seen[key] = key, true end
+  end
+  return keys
 end
 `;

@@ -3,6 +3,9 @@ import { BOOKKEEPING } from './bookkeeping-lua.js';
 import { PREAMBLE, STEP, STEP_BYTES } from './preamble-lua.js';
 import { SORT_KEYS } from './sort-keys-lua.js';
 
+/** How many entities one run indexes. */
+export const ADOPT_BATCH = 100;
+
 /** These scripts bring the bookkeeping in line with the hashes, so a second run does no harm. */
 function upkeep(name: string, body: string, effect: Effect = 'repeatable'): LuaScript {
   return new LuaScript(
@@ -33,16 +36,22 @@ return countExpired()`,
 );
 
 /**
- * Adds the indexes of ARGV[3] to the catalog, and with ARGV[4] drops all others. Replies with the
- * number of entities, and the names of the indexes that do not have as many entries.
+ * Adds the indexes of ARGV[4] to the catalog. ARGV[5] is `drop` to remove all others, or `finish`
+ * after a scan of the database. Replies with the number of entities, the names of the indexes that
+ * do not list as many, and whether a scan is due.
  */
 export const SURVEY = upkeep(
   'repository reindex',
   `
-openCatalog(ARGV[3])
-if ARGV[4] ~= '' then
+local isFirst = not layout
+openCatalog(ARGV[4])
+if isFirst and not rebuild then
+  rebuild = 'first'
+  call('HSET', META, 'rebuild', rebuild)
+end
+if ARGV[5] == 'drop' then
   local all, kept = indexes, {}
-  storeCatalog(ARGV[3])
+  storeCatalog(ARGV[4])
   openCatalog()
   for _, index in ipairs(indexes) do kept[index.key] = true end
   for _, index in ipairs(all) do
@@ -51,27 +60,49 @@ if ARGV[4] ~= '' then
   if not indexes[1] then call('UNLINK', ENTRIES) end
 end
 
-local size, uneven = call('ZCARD', IDS), {}
+local uneven = {}
 for _, index in ipairs(indexes) do
-  if call('ZCARD', index.key) ~= size then uneven[#uneven + 1] = index.name end
+  if sizeOf(index) ~= total then uneven[#uneven + 1] = index.name end
 end
-return { size - countExpired(), uneven }`,
+if ARGV[5] == 'finish' and not uneven[1] then call('HDEL', META, 'rebuild', 'cursor') end
+return { total - countExpired(), uneven, rebuild and 1 or 0 }`,
   // It shares a key with the writes, and only a record lets it be sent again behind one of them.
   'recorded',
 );
 
+/** ARGV[4] has the declared indexes, and ARGV[5] the fields to reply with, the id's first. */
+const VISITS = `
+openCatalog(ARGV[4])
+local fields, bytes = cjson.decode(ARGV[5]), 0
+
+local function valuesOf(id)
+  local values = call('HMGET', records .. id, unpack(fields))
+  for _, value in ipairs(values) do bytes = bytes + #(value or '') end
+  return values
+end
+
+-- Gives an 'Adoption'.
+local function visit(id, values)
+  local entries = adopt(id)
+  for _, index in ipairs(indexes) do
+    -- Each item costs as much as a kilobyte.
+    if index.each then bytes = bytes + 1000 * #entries[index.name] end
+    for _, key in ipairs(index.unique and keysIn(entries[index.name]) or {}) do
+      local rival = isClaim(key) and rivalFor(id, index, key)
+      if rival then return { id, values, index.name, rival } end
+    end
+  end
+  return { id, values }
+end
+`;
+
 /**
- * Takes in the hashes whose ids start at ARGV[5]. ARGV[3] has the declared indexes and ARGV[4] the
- * declared fields, the id's first. Replies for each: nothing if it is gone, an empty list if it is no
- * entity, or else its values, with the field and the id of a rival for a unique value. Where
- * hashes are large, it does only the first few.
+ * Takes in the hashes whose ids start at ARGV[6]. Replies for each: nothing if it is gone, an empty
+ * list if it is no entity, or else an `Adoption`. Where hashes are large, it does only the first few.
  */
 export const ADOPT = upkeep(
   'repository reindex',
-  `
-openCatalog(ARGV[3])
-local fields, bytes = cjson.decode(ARGV[4]), 0
-
+  `${VISITS}
 -- A hash such as 'user:1:settings' has none of the fields, or another id than '1:settings'.
 local function isEntity(id, values)
   if belongsToAnother(id) then return false end
@@ -83,30 +114,50 @@ local function isEntity(id, values)
   return false
 end
 
-local function visit(id)
-  if not isStored(id) then return false end
-  local values = call('HMGET', records .. id, unpack(fields))
-  for _, value in ipairs(values) do bytes = bytes + #(value or '') end
-  if not isEntity(id, values) then return {} end
-  local entries = adopt(id)
-  for _, index in ipairs(indexes) do
-    local rival = rivalFor(id, index, entries[index.name])
-    if rival then return { values, index.field, rival } end
-  end
-  return { values }
-end
-
 local reply = {}
-for at = 5, #ARGV do
-  reply[at - 4] = visit(ARGV[at])
+for at = 6, #ARGV do
+  local id = ARGV[at]
+  local values = isStored(id) and valuesOf(id)
+  reply[at - 5] = values and (isEntity(id, values) and visit(id, values) or {})
   if bytes > ${STEP_BYTES} then break end
 end
 return reply`,
 );
 
 /**
- * Removes what no hash stands behind from one stretch of the ids, or of the index named by ARGV[3].
- * It starts at ARGV[4], and replies with where the next stretch does.
+ * Indexes the next few of the listed entities. The cursor is in Redis, so processes that build at
+ * once share the work, and any of them goes on where one has died. Replies with a `BuildReply`.
+ */
+export const BUILD = upkeep(
+  'repository reindex',
+  `${VISITS}
+local function progress()
+  local size = call('ZCARD', IDS)
+  local least = size
+  for _, index in ipairs(indexes) do least = math.min(least, sizeOf(index)) end
+  return least, size
+end
+
+local adoptions, done, hasWrapped = {}, progress(), false
+if done < total then
+  local cursor = call('HGET', META, 'cursor')
+  local ids = call('ZRANGEBYLEX', IDS, cursor and '(' .. cursor or '-', '+', 'LIMIT', 0, ${ADOPT_BATCH})
+  for _, id in ipairs(ids) do
+    if isStored(id) then adoptions[#adoptions + 1] = visit(id, valuesOf(id)) else forget(id) end
+    cursor = id
+    if bytes > ${STEP_BYTES} then break end
+  end
+  hasWrapped = not ids[1]
+  if ids[1] then call('HSET', META, 'cursor', cursor) end
+  done, total = progress()
+end
+if hasWrapped or done == total then call('HDEL', META, 'cursor') end
+return { done, total, hasWrapped and 1 or 0, adoptions }`,
+);
+
+/**
+ * Removes what no hash stands behind from one stretch of the ids, or of the index named by ARGV[4].
+ * It starts at ARGV[5], and replies with where the next stretch does.
  */
 export const PRUNE = upkeep(
   'repository reindex',
@@ -120,18 +171,24 @@ local function lacksEntry(id)
   end
 end
 
-local name = ARGV[3]
-local set = name == '' and IDS or stem .. 'index:' .. name
-local members = call('ZRANGEBYLEX', set, ARGV[4], '+', 'LIMIT', 0, ${STEP})
+local pruned
+for _, index in ipairs(indexes) do
+  if index.name == ARGV[4] then pruned = index end
+end
+if ARGV[4] ~= '' and not pruned then return false end
+
+local members = call('ZRANGEBYLEX', pruned and pruned.key or IDS, ARGV[5], '+', 'LIMIT', 0, ${STEP})
 for _, member in ipairs(members) do
-  if set == IDS then
+  if not pruned then
     if not isStored(member) or belongsToAnother(member) then forget(member)
     -- The scan passes over an id that this class refuses and another version of it has saved.
     elseif lacksEntry(member) then adopt(member) end
   else
-    local key, id = string.match(member, '^(%Z*)%z?(.*)$')
+    local id = idIn(member, string.byte(member) == 255 and 1 or #pruned.parts)
     if not call('ZSCORE', IDS, id) then forget(id) end
-    if entriesOf(id)[name] ~= key then call('ZREM', set, member) end
+    if not keySet(entriesOf(id)[pruned.name])[string.sub(member, 1, -#id - 2)] then
+      call('ZREM', pruned.key, member)
+    end
   end
 end
 return #members == ${STEP} and '(' .. members[#members]`,

@@ -1,29 +1,31 @@
 import { LuaScript } from '../../client/index.js';
 import { NULL_MARK } from '../layout.js';
 import { BOOKKEEPING } from './bookkeeping-lua.js';
+import { CONDITIONS } from './conditions-lua.js';
+import { INCREMENT } from './increment-lua.js';
 import { PREAMBLE } from './preamble-lua.js';
 import { SORT_KEYS } from './sort-keys-lua.js';
 
 /**
- * Saves, updates and deletes. Each change is checked in full before its first write, and one that is
- * refused does not stop the next.
+ * Applies changes. Each is checked in full before its first write, and one that is refused does not
+ * stop the next.
  *
- * ARGV 3 to 6: the declared indexes, the version's field, the TTL, and whether to check the ACL.
- * Then for each change: kind, id, expected version, the counts of the two lists, and the lists.
+ * ARGV 4 to 7: the declared indexes, the version's field, the class's TTL, and whether to check the
+ * ACL. Then for each change: kind, id, expected version, TTL, the counts of two lists, and the lists.
  *
- * Replies with the number of expired entities, and a result for each change: a number (the version,
- * or how many were deleted), or a list that starts with a word.
+ * Replies with the numbers of expired and of listed entities, and a result for each change: a number
+ * (the version, or how many were deleted), or a list that starts with a word.
+ *
+ * @param extension Lua that may define `prepare(id, middle)`, to amend a change or to refuse it.
  */
-export const WRITE = new LuaScript(
-  'repository write',
-  'recorded',
-  `${PREAMBLE}${SORT_KEYS}${BOOKKEEPING}
-local versionField, ttl = ARGV[4], tonumber(ARGV[5])
+const bodyWith = (extension = ''): string => `${PREAMBLE}${SORT_KEYS}${BOOKKEEPING}
+local versionField, classTtl, prepare = ARGV[5], tonumber(ARGV[6])
+${extension}
 
 -- A refusal halfway would leave half a write.
-if ARGV[6] ~= '' and redis.acl_check_cmd then
+if ARGV[7] ~= '' and redis.acl_check_cmd then
   for command in string.gmatch('HSET HDEL HLEN HGET HGETALL UNLINK PERSIST PEXPIREAT PTTL ZADD ZREM ZRANGEBYLEX TYPE EXISTS', '%S+') do
-    local key = string.find(command, '^Z') and IDS or records .. ARGV[8]
+    local key = string.find(command, '^Z') and IDS or records .. ARGV[9]
     local arity = ({ HSET = 4, HDEL = 3, HGET = 3, PEXPIREAT = 3, ZADD = 4, ZREM = 3, ZRANGEBYLEX = 4 })[command]
     if not redis.acl_check_cmd(unpack({ command, key, '0', '0' }, 1, arity or 2)) then
       return redis.error_reply('NOPERM this user may not ' .. command .. ' ' .. key)
@@ -33,9 +35,8 @@ if ARGV[6] ~= '' and redis.acl_check_cmd then
 end
 
 local mayExpire = call('ZCARD', EXPIRY) > 0
-if ttl then now() end
-local reply = { mayExpire and countExpired() or 0 }
-openCatalog(ARGV[3])
+local reply = { mayExpire and countExpired() or 0, 0 }
+openCatalog(ARGV[4])
 
 -- ARGV[first] to ARGV[middle] are names and values; the rest, up to ARGV[last], absent properties.
 -- A value replaces the mark for null, and the mark a value.
@@ -50,21 +51,44 @@ local function obsoleteFields(first, middle, last)
   return fields
 end
 
-local function write(kind, id, expected, first, middle, last)
+local function pendingFields(first, middle, last)
+  local pending = {}
+  for at = first, middle, 2 do
+    local absent = string.match(ARGV[at], '^${NULL_MARK}(.*)')
+    pending[absent or ARGV[at]] = not absent and ARGV[at + 1]
+  end
+  for at = middle + 1, last do pending[ARGV[at]] = false end
+  return pending
+end
+
+local function refusedClaim(id, index, entry)
+  local held
+  for _, key in ipairs(keysIn(entry)) do
+    local rival = isClaim(key) and (rebuild == 'lost' or rivalFor(id, index, key))
+    -- A value that the entity already has is no new claim, though its entry may be missing.
+    held = held or rival and keySet(entryFor(id, index, {}))
+    if rival and not held[key] then return rival == true and { 'lost' } or { 'taken', index.name, rival } end
+  end
+end
+
+local function write(kind, id, expected, ttl, first, middle, last)
   local key = records .. id
   local found = call('TYPE', key).ok
-  local exists = found == 'hash'
+  local exists, isWhole = found == 'hash', kind == 'save' or kind == 'insert'
   if not exists and found ~= 'none' then return { 'occupied', found } end
   if belongsToAnother(id) then return { 'foreign' } end
+  if exists and kind == 'insert' then return { 'exists' } end
+  local refusal = exists and prepare and prepare(id, middle)
+  if refusal then return refusal end
 
   if kind == 'delete' then
     forget(id)
     return call('UNLINK', key)
   end
-  if kind == 'update' and not exists then return { 'absent' } end
+  if not exists and not isWhole then return { 'absent' } end
 
   local version = 0
-  if versionField ~= '' then
+  if versionField ~= '' and kind ~= 'expire' then
     local stored = exists and tonumber(call('HGET', key, versionField) or '') or 0
     if expected and expected ~= stored then return { 'conflict', stored } end
     version = stored + 1
@@ -73,21 +97,15 @@ local function write(kind, id, expected, first, middle, last)
 
   local old, new
   if indexes[1] then
-    local pending = {}
-    for at = first, middle, 2 do pending[ARGV[at]] = ARGV[at + 1] end
+    old, new = entriesOf(id), entriesFor(id, pendingFields(first, middle, last))
     for _, index in ipairs(indexes) do
-      if pending['${NULL_MARK}' .. index.field] then pending[index.field] = false end
-    end
-    for at = middle + 1, last do pending[ARGV[at]] = false end
-    old, new = entriesOf(id), entriesFor(id, pending)
-    for _, index in ipairs(indexes) do
-      -- A value that the entity already has is no new claim, though its entry may be missing.
-      local rival = rivalFor(id, index, new[index.name])
-      if rival and sortKey(index.type, call('HGET', key, index.field)) ~= new[index.name] then
-        return { 'taken', index.field, rival }
-      end
+      refusal = index.unique and refusedClaim(id, index, new[index.name])
+      if refusal then return refusal end
     end
   end
+
+  if ttl == '' or ttl == 'keep' and not exists then ttl = classTtl or isWhole and 'none' or 'keep' end
+  local expiresAt = ttl ~= 'none' and ttl ~= 'keep' and now() + ttl
 
   -- First, since Redis holds only a script's first write against maxmemory, and a removal passes.
   call('ZADD', IDS, '0', id)
@@ -97,25 +115,63 @@ local function write(kind, id, expected, first, middle, last)
   end
   if new then moveEntries(id, old, new) end
 
-  local result = kind == 'update' and { 'updated', call('HGETALL', key) } or version
-  if ttl then
-    call('ZADD', EXPIRY, now() + ttl, id)
-    call('PEXPIREAT', key, now() + ttl)
-  elseif kind == 'update' then
-    noteExpiry(id)
-  else
+  if ttl == 'none' then
     if exists then call('PERSIST', key) end
     if mayExpire then call('ZREM', EXPIRY, id) end
+  elseif expiresAt then
+    call('ZADD', EXPIRY, expiresAt, id)
+    call('PEXPIREAT', key, expiresAt)
+  else
+    noteExpiry(id)
   end
-  return result
+  mayExpire = mayExpire or ttl ~= 'none'
+  return isWhole and version or { 'done', kind == 'increment' and ARGV[middle] or nil }
 end
 
-local at = 7
+local at = 8
 while ARGV[at] do
-  local middle = at + 4 + ARGV[at + 3]
-  local last = middle + ARGV[at + 4]
-  reply[#reply + 1] = write(ARGV[at], ARGV[at + 1], tonumber(ARGV[at + 2]), at + 5, middle, last)
+  local middle = at + 5 + ARGV[at + 4]
+  local last = middle + ARGV[at + 5]
+  reply[#reply + 1] = write(ARGV[at], ARGV[at + 1], tonumber(ARGV[at + 2]), ARGV[at + 3], at + 6, middle, last)
   at = last + 1
 end
+reply[2] = call('ZCARD', IDS)
+return reply`;
+
+const NAME = 'repository write';
+
+export const WRITE = new LuaScript(NAME, 'recorded', bodyWith());
+
+/** For one change. The hash is added after the reply is recorded, so that no record copies it. */
+export const WRITE_AND_READ = new LuaScript(
+  NAME,
+  'recorded',
+  bodyWith(),
+  `
+local key = ARGV[2] .. ARGV[9]
+if reply[3][1] == 'done' and redis.call('TYPE', key).ok == 'hash' then reply[3][2] = redis.call('HGETALL', key) end
 return reply`,
+);
+
+/** The last name and value of each change are a field and what to add to it. */
+export const WRITE_SUM = new LuaScript(
+  NAME,
+  'recorded',
+  bodyWith(`${INCREMENT}
+function prepare(id, middle)
+  local sum, problem = sumOf(call('HGET', records .. id, ARGV[middle - 1]), ARGV[middle])
+  if not sum then return { problem } end
+  ARGV[middle] = sum
+end`),
+);
+
+/** Leaves alone the entities that do not pass the filters in the last argument. */
+export const WRITE_IF_MATCHING = new LuaScript(
+  NAME,
+  'recorded',
+  bodyWith(`${CONDITIONS}
+local filters = cjson.decode(table.remove(ARGV))
+function prepare(id)
+  return not passes(filters, id) and 0
+end`),
 );

@@ -1,22 +1,34 @@
-import type {
-  Argument,
-  FeatureClient,
-  LuaScript,
-  RedisSentinelClient,
+import {
+  type Argument,
+  type FeatureClient,
+  type LuaScript,
+  performance,
+  type RedisSentinelClient,
 } from '../../client/index.js';
 import { RedisSentinelError } from '../../errors.js';
-import { EntityCodec } from '../entity/entity-codec.js';
+import { EntityCodec, type Hash, hashOf } from '../entity/entity-codec.js';
 import type { EntitySchema } from '../entity/entity-schema.js';
+import { catalogOf } from '../entity/index-schema.js';
 import { bookkeepingStem } from '../layout.js';
+import { QueryPlanner } from '../query/query-planner.js';
 import { SWEEP } from '../scripts/upkeep-scripts.js';
+import { type EvictionCheck, evictionCheckOf } from './eviction-check.js';
 
 const MAX_ID_BYTES = 1_024;
 /** After a sweep has failed, as it will for a user who may only read. */
 const SWEEP_PAUSE_MS = 10_000;
 
+interface RunOptions {
+  keys?: string[];
+  binary?: boolean;
+  route?: 'any' | 'master';
+}
+
 /** The place of one entity class in Redis. */
 export class EntityStore {
   readonly codec: EntityCodec;
+  readonly planner: QueryPlanner;
+  readonly eviction: EvictionCheck;
   /** What its records' keys start with, `keyPrefix` included. */
   readonly records: string;
   /** Every write and every query declares it, so that queries see this process's writes. */
@@ -28,6 +40,9 @@ export class EntityStore {
   private readonly stem: string;
   /** Starts of ids whose keys belong to an entity with a longer prefix, with that entity's name. */
   private readonly ceded = new Map<string, string>();
+  /** If it had, and its ids are now gone, the scripts look for a hash that proves a loss. */
+  private hadEntities = false;
+  private lastWrittenId = '';
   private nextSweepAt = 0;
   private hasWarned = false;
 
@@ -41,11 +56,9 @@ export class EntityStore {
     this.records = `${keyPrefix}${schema.prefix}:`;
     this.stem = bookkeepingStem(keyPrefix, schema.prefix);
     this.sharedKey = `${this.stem}meta`;
-    this.indexes = JSON.stringify(
-      schema.fields.flatMap(({ name, codec, index }) =>
-        index ? [{ field: name, type: codec.type, unique: index.unique }] : [],
-      ),
-    );
+    this.indexes = catalogOf(schema.indexes);
+    this.planner = new QueryPlanner(schema, this.codec);
+    this.eviction = evictionCheckOf(client);
   }
 
   /** Leaves to `other` the keys that both could claim, if its prefix extends this one. */
@@ -58,7 +71,8 @@ export class EntityStore {
   /** Why no entity can be stored under this id, if so. */
   flawOf(id: string): string | undefined {
     if (id === '') return 'is empty';
-    if (Buffer.byteLength(id) > MAX_ID_BYTES) return `has more than ${MAX_ID_BYTES} bytes`;
+    if (id.length * 3 > MAX_ID_BYTES && Buffer.byteLength(id) > MAX_ID_BYTES)
+      return `has more than ${MAX_ID_BYTES} bytes`;
     for (const [start, owner] of this.ceded) {
       if (id.startsWith(start)) return `would take a key of ${owner}`;
     }
@@ -68,14 +82,31 @@ export class EntityStore {
   run(
     script: LuaScript,
     args: readonly Argument[],
-    { keys = [this.sharedKey], binary = true } = {},
+    { keys = [this.sharedKey], binary = true, route }: RunOptions = {},
   ): Promise<unknown> {
-    return this.client.runScript({
-      script,
-      keys,
-      args: [this.stem, this.records, ...args],
-      binary,
-    });
+    this.eviction.atUse();
+    const doubts = this.hadEntities || this.eviction.takesAnyKey;
+    const witness = doubts ? `${this.schema.id.name}\0${this.lastWrittenId}` : '';
+    return this.client.runScript(
+      { script, keys, args: [this.stem, this.records, witness, ...args], binary },
+      route,
+    );
+  }
+
+  /** Empty if there is none. */
+  readHash(id: string): Promise<Hash> {
+    const { client, redis, codec, schema } = this;
+    this.eviction.atUse();
+    // The client adds `keyPrefix` to ordinary commands.
+    if (codec.isBinary) return redis.hgetallBuffer(`${schema.prefix}:${id}`);
+    if (client.settings.readFrom !== 'master') return redis.hgetall(`${schema.prefix}:${id}`);
+    const key = this.records + id;
+    return client.read([['HGETALL', key]], [key]).then(([pairs]) => hashOf(pairs as string[]));
+  }
+
+  async hasHash(id: string): Promise<boolean> {
+    this.eviction.atUse();
+    return (await this.redis.type(`${this.schema.prefix}:${id}`)) === 'hash';
   }
 
   sendNow(): void {
@@ -91,9 +122,11 @@ export class EntityStore {
     this.client.warn(message);
   }
 
-  /** Takes the count of expired entities from a reply, and clears them away in the background. */
-  noteExpired(count: number): void {
-    if (count > 0 && performance.now() >= this.nextSweepAt) void this.sweep();
+  /** Takes the counts of entities from a reply, and clears expired ones away in the background. */
+  noteCounts(expired: number, listed: number, writtenId = this.lastWrittenId): void {
+    this.hadEntities = listed > 0;
+    this.lastWrittenId = writtenId;
+    if (expired > 0 && performance.now() >= this.nextSweepAt) void this.sweep();
   }
 
   /** It needs no timer, and ends at shutdown when the client turns its next call away. */

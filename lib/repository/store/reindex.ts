@@ -1,22 +1,22 @@
 import { isUtf8 } from 'node:buffer';
 import { type Bytes, escapeGlob } from '../../client/index.js';
-import { type RedisSentinelError, unavailable } from '../../errors.js';
-import { check, flag, group } from '../../options/value-schemas.js';
-import { hashOf } from '../entity/entity-codec.js';
+import { unavailable } from '../../errors.js';
+import { check, flag, group, optional, Problem } from '../../options/value-schemas.js';
 import type { ReindexOptions, ReindexReport } from '../repository-types.js';
-import { ADOPT, PRUNE, SURVEY } from '../scripts/upkeep-scripts.js';
+import { ADOPT, ADOPT_BATCH, PRUNE, SURVEY } from '../scripts/upkeep-scripts.js';
+import { type Adoption, AdoptionLog } from './adoption-log.js';
 import type { EntityStore } from './entity-store.js';
-import { uniqueViolation } from './write-refusals.js';
 
 const SCAN_COUNT = 1_000;
-const ADOPT_BATCH = 100;
-const MAX_PROBLEMS = 1_000;
 /** A failover can lose the last steps of a round, which then has to be done again. */
-const MAX_ROUNDS = 3;
+export const MAX_ROUNDS = 3;
 
-const reindexOptions = group({ dropUndeclared: flag });
+type ProgressListener = ReindexOptions['onProgress'];
 
-type Visit = null | [values?: (Buffer | null)[], field?: Buffer, rival?: Buffer];
+export const onProgress = optional((value) =>
+  typeof value === 'function' ? (value as ProgressListener) : new Problem('give a function'),
+);
+const reindexOptions = group({ dropUndeclared: flag, onProgress });
 
 /**
  * Brings the bookkeeping in line with the hashes. Each entity is read and indexed in one atomic step,
@@ -26,79 +26,67 @@ export async function reindex(
   store: EntityStore,
   options: ReindexOptions = {},
 ): Promise<ReindexReport> {
-  const { dropUndeclared } = check(reindexOptions, options, 'reindex()');
+  const { dropUndeclared, onProgress } = check(reindexOptions, options, 'reindex()');
+  const { fields, version } = store.schema;
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    await survey(store, dropUndeclared);
-    const findings = await adoptAll(store);
+    const before = await survey(store, dropUndeclared ? 'drop' : '');
+    const log = new AdoptionLog(store, [...fields, ...(version ? [version] : [])]);
+    const skipped = await adoptAll(store, log, (done) =>
+      onProgress?.({ done, total: Math.max(done, before.count) }),
+    );
     await prune(store, '');
     // Entries that nothing points to are left only where a bookkeeping key was lost.
-    for (const index of (await survey(store)).uneven) await prune(store, index);
+    const { uneven: suspects, needsScan } = await survey(store);
+    for (const name of needsScan
+      ? new Set([...suspects, ...store.schema.indexes.map(({ name }) => name)])
+      : suspects)
+      await prune(store, name);
 
-    const { count, uneven } = await survey(store);
-    if (uneven.length > 0) continue;
-    const [first] = findings.problems;
-    if (first) store.warn(`reindex() found problems. The first: ${first.error.message}`);
-    return { count, ...findings };
+    const { count, uneven } = await survey(store, 'finish');
+    if (uneven.length === 0) return { count, skipped, problems: log.close('reindex()') };
   }
   throw unavailable('reindex', `the indexes of ${store.schema.name} kept changing under it.`);
 }
 
-async function survey(
+export async function survey(
   store: EntityStore,
-  dropUndeclared = false,
-): Promise<{ count: number; uneven: Buffer[] }> {
-  const reply = await store.run(SURVEY, [store.indexes, dropUndeclared ? 'drop' : '']);
-  const [count, uneven] = reply as [number, Buffer[]];
-  return { count, uneven };
+  action: '' | 'drop' | 'finish' = '',
+): Promise<{ count: number; uneven: string[]; needsScan: boolean }> {
+  const reply = await store.run(SURVEY, [store.indexes, action]);
+  const [count, uneven, needsScan] = reply as [number, Buffer[], number];
+  return { count, uneven: uneven.map(String), needsScan: needsScan === 1 };
 }
 
-async function prune(store: EntityStore, index: Bytes): Promise<void> {
+async function prune(store: EntityStore, index: string): Promise<void> {
   let cursor: Bytes | null = '-';
   while (cursor !== null) cursor = (await store.runUpkeep(PRUNE, [index, cursor])) as Buffer | null;
 }
 
-async function adoptAll(store: EntityStore): Promise<Omit<ReindexReport, 'count'>> {
-  const { id: idField, version, fields } = store.schema;
-  const names = [idField, ...fields, ...(version ? [version] : [])].flatMap(({ name, typeMark }) =>
-    typeMark ? [name, typeMark] : name,
-  );
-  const problems = new Map<string, RedisSentinelError>();
-  let skipped = 0;
-
+/** Gives the number of hashes that are no entities. */
+async function adoptAll(
+  store: EntityStore,
+  log: AdoptionLog,
+  report: (done: number) => void,
+): Promise<number> {
+  let [done, skipped] = [0, 0];
   for await (const found of scanIds(store)) {
     const ids = found.filter(isUtf8).map(String);
     const usable = ids.filter((id) => !store.flawOf(id));
     skipped += found.length - usable.length;
     while (usable.length > 0) {
-      const args = [store.indexes, JSON.stringify(names), ...usable];
-      for (const visit of (await store.runUpkeep(ADOPT, args)) as Visit[]) {
-        const id = usable.shift()!;
-        if (visit?.length === 0) skipped++;
-        const problem = problems.size < MAX_PROBLEMS && problemOf(store, names, id, visit);
-        if (problem) problems.set(id, problem);
+      const args = [store.indexes, log.fieldsJson, ...usable];
+      const replies = (await store.runUpkeep(ADOPT, args)) as (Adoption | [] | null)[];
+      usable.splice(0, replies.length);
+      for (const reply of replies) {
+        if (reply?.length === 0) skipped++;
+        if (!reply?.length) continue;
+        log.add(reply);
+        done++;
       }
+      report(done);
     }
   }
-  return { skipped, problems: Array.from(problems, ([id, error]) => ({ id, error })) };
-}
-
-function problemOf(
-  store: EntityStore,
-  names: string[],
-  id: string,
-  visit: Visit,
-): RedisSentinelError | undefined {
-  const [values = [], field, rival] = visit ?? [];
-  if (field) return uniqueViolation(store.schema, String(field), id, String(rival));
-  try {
-    store.codec.decode(
-      id,
-      hashOf(values.flatMap((value, at) => (value ? [names[at]!, value] : []))),
-    );
-    return undefined;
-  } catch (error) {
-    return error as RedisSentinelError;
-  }
+  return skipped;
 }
 
 /** After a failover the client starts the scan again, so no hash is missed. */

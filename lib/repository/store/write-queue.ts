@@ -1,4 +1,4 @@
-import type { Argument, Bytes } from '../../client/index.js';
+import { type Argument, type Bytes, queueMicrotask } from '../../client/index.js';
 import type { Change } from '../entity/entity-codec.js';
 import { WRITE } from '../scripts/write-script.js';
 import type { EntityStore } from './entity-store.js';
@@ -9,12 +9,12 @@ const MAX_BATCH_BYTES = 1_000_000;
 /** So many saves leave at once, so that Redis works on them while the next ones are prepared. */
 const EARLY_SEND_CHANGES = 32;
 
-export type ScriptReply = [word: Bytes, detail?: unknown, rival?: Bytes];
+export type WordedResult = [word: Bytes, detail?: unknown, rival?: Bytes];
 /** What the write script says of one change. */
-export type Result = number | ScriptReply;
+export type ChangeResult = number | WordedResult;
 
 /** Changes that go in one script. */
-export class Batch {
+export class ChangeBatch {
   readonly changes: Change[] = [];
   private bytes = 0;
 
@@ -28,8 +28,8 @@ export class Batch {
   }
 }
 
-interface Waiter {
-  resolve(result: Result): void;
+interface PendingSave {
+  resolve(result: ChangeResult): void;
   reject(error: unknown): void;
 }
 
@@ -38,13 +38,13 @@ interface Waiter {
  * cost does not depend on its size. Every other call of the repository sends those first.
  */
 export class WriteQueue {
-  private open = new Batch();
-  private waiters: Waiter[] = [];
+  private open = new ChangeBatch();
+  private waiters: PendingSave[] = [];
   private isKnownToBeAllowed = false;
 
   constructor(private readonly store: EntityStore) {}
 
-  enqueue(change: Change): Promise<Result> {
+  enqueue(change: Change): Promise<ChangeResult> {
     return new Promise((resolve, reject) => {
       // A microtask, so that a save which nobody awaits is still sent before the app shuts down.
       if (this.waiters.push({ resolve, reject }) === 1) queueMicrotask(this.flush);
@@ -58,7 +58,7 @@ export class WriteQueue {
   readonly flush = (): void => {
     const { open, waiters } = this;
     if (waiters.length === 0) return;
-    this.open = new Batch();
+    this.open = new ChangeBatch();
     this.waiters = [];
     this.send(open.changes).then(
       (results) => waiters.forEach((waiter, at) => waiter.resolve(results[at]!)),
@@ -66,7 +66,7 @@ export class WriteQueue {
     );
   };
 
-  async send(changes: Change[]): Promise<Result[]> {
+  async send(changes: Change[], script = WRITE, ...more: Argument[]): Promise<ChangeResult[]> {
     this.flush();
     const { schema, codec, indexes, records, sharedKey } = this.store;
     const keys = [sharedKey];
@@ -76,14 +76,15 @@ export class WriteQueue {
       schema.ttl ?? '',
       this.isKnownToBeAllowed ? '' : 'check',
     ];
-    for (const { kind, id, expected = '', written, removed } of changes) {
+    for (const { kind, id, expected = '', ttl = '', written, removed } of changes) {
       keys.push(records + id);
-      args.push(kind, id, expected, written.length, removed.length, ...written, ...removed);
+      args.push(kind, id, expected, ttl, written.length, removed.length, ...written, ...removed);
     }
-    const reply = await this.store.run(WRITE, args, { keys, binary: codec.isBinary });
-    const [expired, ...results] = reply as [number, ...Result[]];
+    args.push(...more);
+    const reply = await this.store.run(script, args, { keys, binary: codec.isBinary });
+    const [expired, listed, ...results] = reply as [number, number, ...ChangeResult[]];
     this.isKnownToBeAllowed = true;
-    this.store.noteExpired(expired);
+    this.store.noteCounts(expired, listed, changes[0]!.id);
     return results;
   }
 }
