@@ -11,6 +11,8 @@ export class Customer {
 }
 
 /** The required fields that are absent, empty or not text. */
-export function missingFields(record: Partial<Record<keyof Customer, unknown>>): string[] {
+export function missingFields(
+  record: Partial<Record<keyof Customer, unknown>>,
+): (keyof Customer)[] {
   return CUSTOMER_FIELDS.filter((field) => typeof record[field] !== 'string' || !record[field]);
 }

@@ -7,16 +7,19 @@ import {
   NotFoundException,
   Param,
   Post,
-  UseInterceptors,
+  UseFilters,
+  UseGuards,
 } from '@nestjs/common';
 import { ApiBody, ApiOkResponse, ApiOperation, getSchemaPath } from '@nestjs/swagger';
+import { RedisRepositoryExceptionFilter } from 'nestjs-redis-sentinel';
 import { ApiError, ApiRedisErrors } from '../docs/api-error.decorator.js';
-import { EntityErrorsInterceptor } from '../entities/entity-errors.interceptor.js';
+import { JsonBodyGuard } from '../entities/json-body.guard.js';
 import { Customer, missingFields } from './customer.entity.js';
 import { CustomersService } from './customers.service.js';
 
 @Controller()
-@UseInterceptors(EntityErrorsInterceptor)
+@UseFilters(RedisRepositoryExceptionFilter)
+@UseGuards(JsonBodyGuard)
 @ApiRedisErrors()
 export class CustomersController {
   constructor(private readonly customers: CustomersService) {}
@@ -49,7 +52,8 @@ export class CustomersController {
   @ApiOkResponse({ type: Customer })
   @ApiError(400, 'A field is missing or does not fit.')
   save(@Body() body: Partial<Customer> = {}): Promise<Customer> {
-    const missing = missingFields(body);
+    // One that is there but is no text is refused by the repository, which says what it got.
+    const missing = missingFields(body).filter((field) => (body[field] ?? '') === '');
     if (missing.length > 0) throw new BadRequestException(`Missing: ${missing.join(', ')}.`);
     return this.customers.save(body as Customer);
   }

@@ -6,18 +6,24 @@ import {
   Param,
   Post,
   type Type,
-  UseInterceptors,
+  UseFilters,
+  UseGuards,
 } from '@nestjs/common';
 import { ApiBody, ApiOkResponse } from '@nestjs/swagger';
-import type { EntityData, RedisRepository } from 'nestjs-redis-sentinel';
+import {
+  type EntityData,
+  type RedisRepository,
+  RedisRepositoryExceptionFilter,
+} from 'nestjs-redis-sentinel';
 import { ApiError, ApiRedisErrors } from '../docs/api-error.decorator.js';
-import { EntityErrorsInterceptor } from './entity-errors.interceptor.js';
+import { JsonBodyGuard } from './json-body.guard.js';
 
 /** The routes that users and roles share. The repository checks the bodies. */
 export function EntitiesController<T extends object>(
   type: Type<T>,
 ): new (repository: RedisRepository<T>) => object {
-  @UseInterceptors(EntityErrorsInterceptor)
+  @UseFilters(RedisRepositoryExceptionFilter)
+  @UseGuards(JsonBodyGuard)
   @ApiRedisErrors()
   class Routes {
     constructor(private readonly repository: RedisRepository<T>) {}

@@ -1,10 +1,11 @@
 import { ApiPropertyOptional } from '@nestjs/swagger';
 import { Field, Id, Indexed, RedisEntity, Version } from 'nestjs-redis-sentinel';
 
-@RedisEntity({ prefix: 'oss:aop:user', client: 'users' })
+@RedisEntity({ prefix: 'oss:aop:user', client: 'users', indexes: [{ fields: ['city', 'name'] }] })
 export class User {
   @ApiPropertyOptional({ description: 'Generated if left out.' }) @Id() id!: string;
-  @ApiPropertyOptional() @Field() name?: string;
+  @ApiPropertyOptional() @Indexed() name?: string;
+  @ApiPropertyOptional({ example: 'Oslo' }) @Field() city?: string;
   @ApiPropertyOptional({ example: 'user@example.com' }) @Indexed({ unique: true }) email?: string;
   @ApiPropertyOptional({ type: [String] }) @Field() roleIds?: string[];
 

@@ -91,3 +91,47 @@ it('answers 409 to a taken email and to an old version', async () => {
   expect(await call('/users/set', user)).toMatchObject([200, { version: 2 }]);
   expect(await call('/users/set', user)).toMatchObject([409, {}]);
 });
+
+it('answers 400 with the true cause to JSON without its header, and to a numeric customerID', async () => {
+  const [, before] = await call('/users/count');
+  for (const type of ['application/x-www-form-urlencoded', 'text/plain']) {
+    for (const [path, body] of [
+      ['/users/set', '{"name":"A"}'],
+      ['/users/set-many', '[{"name":"A"}]'],
+      ['/set', '{}'],
+    ]) {
+      const response = await fetch((await app.getUrl()) + path, {
+        method: 'POST',
+        headers: { 'content-type': type },
+        body,
+      });
+      expect([response.status, await response.text()]).toEqual([
+        400,
+        expect.stringContaining('Content-Type: application/json'),
+      ]);
+    }
+  }
+  expect(await call('/users/count')).toEqual([200, before]);
+  expect(await call('/set', { customerID: 7, firstName: 'A', lastName: 'B' })).toMatchObject([
+    400,
+    { message: 'Customer.customerID: expected a string as the id, but got a number.' },
+  ]);
+});
+
+it('lists the users of some cities by name, a page at a time', async () => {
+  const cities = ['Oslo', 'Rome', 'Bern'];
+  await call(
+    '/users/set-many',
+    [...'fedcba'].map((name, n) => ({ name, city: cities[n % 3] })),
+  );
+  const path = '/users/page?city=Oslo&city=Rome&limit=3';
+  const [, first] = await call(path);
+  expect(first.items).toMatchObject([{ name: 'b' }, { name: 'c' }, { name: 'e' }]);
+  expect(await call(`${path}&after=${first.next}`)).toMatchObject([
+    200,
+    { items: [{ name: 'f' }], next: null },
+  ]);
+  expect(await call('/users/page')).toMatchObject([200, { next: null }]);
+  for (const query of [`city=Bern&after=${first.next}`, 'after=x', 'limit=0', 'limit=many'])
+    expect(await call(`/users/page?${query}`)).toMatchObject([400, {}]);
+});
