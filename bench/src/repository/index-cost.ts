@@ -1,16 +1,17 @@
 import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { printTable } from '../harness/report.js';
 import { compare, type Contender } from '../harness/throughput.js';
-import { fill, IN_FLIGHT, type Indexes, openPeople, personOf } from './people.js';
+import { type Extras, fill, IN_FLIGHT, type Indexes, openPeople, personOf } from './people.js';
 
 const ENTITIES = 10_000;
-const VARIANTS: [name: string, indexes: Indexes, ttl?: string][] = [
+const VARIANTS: [name: string, indexes: Indexes, extras?: Extras][] = [
   ['none', {}],
-  ['none, with a TTL', {}, '1h'],
+  ['none, with a TTL', {}, { ttl: '1h' }],
   ['equality (text)', { city: {} }],
   ['unique (text)', { email: { unique: true } }],
   ['range (number)', { age: { range: true } }],
   ['range (date)', { createdAt: { range: true } }],
+  ['compound (text, date)', {}, { compound: ['city', 'createdAt'] }],
   [
     'all four',
     { city: {}, email: { unique: true }, age: { range: true }, createdAt: { range: true } },
@@ -22,8 +23,8 @@ export async function indexCost(redis: SentinelDeployment): Promise<void> {
   const raw = redis.connect(redis.nodes[0]!);
   const usedMemory = async () => Number(/used_memory:(\d+)/.exec(await raw.info('memory'))![1]);
   const variants: (Contender & { bytes: number; close(): Promise<void> })[] = [];
-  for (const [at, [name, indexes, ttl]] of VARIANTS.entries()) {
-    const { app, people } = await openPeople(redis, `person${at}`, indexes, ttl);
+  for (const [at, [name, indexes, extras]] of VARIANTS.entries()) {
+    const { app, people } = await openPeople(redis, `person${at}`, indexes, extras);
     const before = await usedMemory();
     await fill(people, ENTITIES);
     let serial = ENTITIES;

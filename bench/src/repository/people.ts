@@ -25,6 +25,11 @@ export class Person {
 
 export type Indexes = Partial<Record<keyof Person, { unique?: boolean; range?: boolean }>>;
 
+export interface Extras {
+  ttl?: string;
+  compound?: (keyof Person)[];
+}
+
 /** Another `revision` of a person differs in every value that can be indexed. */
 export function personOf(n: number, revision = 0): Person {
   return {
@@ -43,9 +48,9 @@ export async function openPeople(
   redis: SentinelDeployment,
   prefix: string,
   indexes: Indexes = {},
-  ttl?: string,
+  { ttl, compound }: Extras = {},
 ): Promise<{ app: INestApplicationContext; people: RedisRepository<Person> }> {
-  @RedisEntity({ prefix, ttl })
+  @RedisEntity({ prefix, ttl, indexes: compound ? [{ fields: compound }] : [] })
   class Variant extends Person {}
   for (const [name, options] of Object.entries(indexes)) Indexed(options)(Variant.prototype, name);
   const app = await startApp(redis.options(), {

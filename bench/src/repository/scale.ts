@@ -2,66 +2,91 @@ import type { RedisRepository } from 'nestjs-redis-sentinel';
 import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { printTable, printTarget } from '../harness/report.js';
 import { memoryInUse } from '../harness/setup.js';
-import { measure, median } from '../harness/throughput.js';
-import { fill, openPeople, type Person, personOf } from './people.js';
+import { median } from '../harness/throughput.js';
+import { type Extras, fill, openPeople, type Person, personOf } from './people.js';
 
 const [FEW, MANY] = [1_000, 1_000_000];
 const INDEXES = { city: {}, createdAt: { range: true } };
-const ROUNDS = 5;
-const ROUND_MS = 150;
+const EXTRAS: Extras = { compound: ['city', 'createdAt'] };
+const ROUNDS = 7;
+const CALLS = 40;
 
-type Query = (people: RedisRepository<Person>, size: number) => Promise<unknown>;
+interface Crowd {
+  people: RedisRepository<Person>;
+  size: number;
+  /** The cursor of `NEWEST` after half of its matches. */
+  middle: string | null;
+}
 
-const QUERIES: Record<string, Query> = {
-  'count()': (people) => people.count(),
-  'count by equality': (people) => people.count({ city: 'City 3' }),
-  '20 by equality': (people) => people.find({ where: { city: 'City 3' }, limit: 20 }),
-  '20 by range': (people, size) =>
-    people.find({ where: { createdAt: { gte: personOf(size / 2).createdAt } }, limit: 20 }),
-  '20 in order, from the middle': (people, size) =>
-    people.find({ orderBy: { createdAt: 'desc' }, offset: size / 2, limit: 20 }),
+const NEWEST = {
+  where: { city: { in: ['City 3', 'City 4'] } },
+  orderBy: { createdAt: 'desc' as const },
+  limit: 20,
 };
 
-/** Queries at a thousand entities and at a million, and the memory that streaming takes. */
+const QUERIES: Record<string, (crowd: Crowd) => Promise<unknown>> = {
+  'count()': ({ people }) => people.count(),
+  'count by equality': ({ people }) => people.count({ city: 'City 3' }),
+  'count by equality and range': ({ people, size }) =>
+    people.count({ city: 'City 3', createdAt: { lt: personOf(size / 2).createdAt } }),
+  '20 by equality': ({ people }) => people.find({ where: { city: 'City 3' }, limit: 20 }),
+  '20 by range': ({ people, size }) =>
+    people.find({ where: { createdAt: { gte: personOf(size / 2).createdAt } }, limit: 20 }),
+  '20 in order, from the middle': ({ people, size }) =>
+    people.find({ orderBy: { createdAt: 'desc' }, offset: size / 2, limit: 20 }),
+  'first page, filtered and ordered': ({ people }) => people.findPage(NEWEST),
+  'middle page, filtered and ordered': ({ people, middle }) =>
+    people.findPage({ ...NEWEST, after: middle }),
+};
+
+/** Redis's own time for queries at a thousand entities and at a million, and the memory of streams. */
 export async function scale(redis: SentinelDeployment): Promise<void> {
-  const few = await openPeople(redis, 'few', INDEXES);
-  const many = await openPeople(redis, 'many', INDEXES);
   const raw = redis.connect(redis.nodes[0]!);
-  const scriptTimes: [string, number][] = [];
-  const timeScripts = async <T>(name: string, work: () => Promise<T>): Promise<T> => {
+  /** The mean microseconds that the scripts of `work` hold Redis. */
+  const scriptTime = async (work: () => Promise<unknown>): Promise<number> => {
     await raw.config('RESETSTAT');
-    const result = await work();
-    const mean = /cmdstat_evalsha:.*usec_per_call=([\d.]+)/.exec(await raw.info('commandstats'));
-    scriptTimes.push([name, Number(mean![1])]);
-    return result;
+    await work();
+    const stats = [
+      ...(await raw.info('commandstats')).matchAll(/cmdstat_eval\w*:calls=(\d+),usec=(\d+)/g),
+    ];
+    const sum = (at: number): number => stats.reduce((total, line) => total + Number(line[at]), 0);
+    return sum(2) / sum(1);
   };
-  await fill(few.people, FEW);
-  await timeScripts('reindex()', () => few.people.reindex());
-  await fill(many.people, MANY);
+  const crowdOf = async (size: number) => {
+    const { app, people } = await openPeople(redis, `crowd${size}`, INDEXES, EXTRAS);
+    await fill(people, size);
+    let middle: string | null = null;
+    for (let page = 0; page < 10; page++)
+      middle = (await people.findPage({ ...NEWEST, limit: size / 100, after: middle })).next;
+    return { app, people, size, middle };
+  };
+  const few = await crowdOf(FEW);
+  const scriptTimes = [['reindex()', await scriptTime(() => few.people.reindex())]];
+  const many = await crowdOf(MANY);
 
   const rows: [name: string, few: number, many: number][] = [];
   for (const [name, query] of Object.entries(QUERIES)) {
-    const microseconds = async (people: RedisRepository<Person>, size: number) =>
-      1e6 / (await measure({ name, call: () => query(people, size) }, 1, ROUND_MS));
+    const time = (crowd: Crowd) =>
+      scriptTime(async () => {
+        for (let call = 0; call < CALLS; call++) await query(crowd);
+      });
     const rounds: [number, number][] = [];
-    for (let round = 0; round < ROUNDS; round++) {
-      rounds.push([await microseconds(few.people, FEW), await microseconds(many.people, MANY)]);
-    }
+    for (let round = 0; round < ROUNDS; round++) rounds.push([await time(few), await time(many)]);
     rows.push([name, median(rounds.map(([us]) => us)), median(rounds.map(([, us]) => us))]);
   }
-  printTable(['µs a call', '1,000 entities', '1,000,000 entities'], rows);
+  printTable(['µs in Redis for a call', '1,000 entities', '1,000,000 entities'], rows);
   for (const [name, atFew, atMany] of rows) {
     printTarget(`${name}, a million against a thousand`, atMany / atFew, { atMost: 2 });
   }
 
   for (const stream of ['ids', 'iterate'] as const) {
-    const growth = await timeScripts(`${stream}()`, () => growthWhile(many.people[stream]()));
-    printTarget(`MB that ${stream}() holds over a million`, growth / 1e6, { atMost: 10 });
+    const time = await scriptTime(async () => {
+      const growth = await growthWhile(many.people[stream]());
+      printTarget(`MB that ${stream}() holds over a million`, growth / 1e6, { atMost: 10 });
+    });
+    scriptTimes.push([`${stream}()`, time]);
   }
-  await timeScripts('saveMany()', () => fill(many.people, 20_000));
-  await timeScripts('count() on two indexes', () =>
-    many.people.count({ city: 'City 3', createdAt: { lt: personOf(MANY / 2).createdAt } }),
-  );
+  scriptTimes.push(['saveMany()', await scriptTime(() => fill(many.people, 20_000))]);
   printTable(['work', 'mean µs that one script holds Redis'], scriptTimes);
   await Promise.all([few.app.close(), many.app.close()]);
 }

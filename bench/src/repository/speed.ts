@@ -55,6 +55,6 @@ export async function speed(redis: SentinelDeployment): Promise<void> {
       ['findById, fetch', reads.ours, reads.theirs],
     ],
   );
-  printTarget('save against redis-om', saves.ours! / saves.theirs!, { atLeast: 1.5 });
-  printTarget('findById against redis-om', reads.ours! / reads.theirs!, { atLeast: 1 });
+  printTarget('save against redis-om', saves.ours! / saves.theirs!, { atLeast: 2.5 });
+  printTarget('findById against redis-om', reads.ours! / reads.theirs!, { atLeast: 1.8 });
 }
