@@ -13,6 +13,12 @@ export type RedisSentinelEvent =
   /** The client cannot reach its master. Calls wait. */
   | { type: 'connection-lost'; client: string; reason: string }
   | { type: 'connection-back'; client: string; master: Address }
+  /** The master now in use lacks writes that were acknowledged: `atMost` that many, all after `since`. */
+  | { type: 'writes-lost'; client: string; since: Date; atMost: number }
+  /** The client reaches its master, but neither most sentinels nor any replica vouches for it. */
+  | { type: 'master-isolated'; client: string; masterName: string; master: Address }
+  /** The end of that: the master in use, the same or another, is vouched for again. */
+  | { type: 'master-confirmed'; client: string; masterName: string; master: Address }
   /** Subscriptions are back. What was published during `durationMs` may have been missed. */
   | {
       type: 'subscription-gap';

@@ -1,9 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { Redis, RedisOptions } from 'ioredis';
+import type { Redis } from 'ioredis';
 import type { Observable } from 'rxjs';
 import { ClientRegistry } from './client/client-registry.js';
-import { DedicatedConnection } from './client/connections/dedicated-connection.js';
-import { type ClientStats, zeroCounters } from './client/context.js';
+import {
+  DedicatedConnection,
+  type RedisConnectionOptions,
+} from './client/dedicated/dedicated-connection.js';
+import { type CacheStats, type ClientStats, zeroCounters } from './client/context.js';
 import type { RedisSentinelClient } from './client/redis-sentinel-client.js';
 import { EventLog } from './observability/event-log.js';
 import type { RedisSentinelEvent } from './events.js';
@@ -41,7 +44,7 @@ export class RedisSentinelService {
    * A stock ioredis connection to the named client's master, with no prefix, for BullMQ and the
    * like. It follows failovers and is closed with the app, but keeps ioredis's rules for resending.
    */
-  createConnection(name?: string, ioredisOptions?: RedisOptions): Redis {
+  createConnection(name?: string, ioredisOptions?: RedisConnectionOptions): Redis {
     return new DedicatedConnection(this.registry.get(name), '', ioredisOptions);
   }
 
@@ -52,12 +55,25 @@ export class RedisSentinelService {
 
   stats(): RedisSentinelStats {
     const clients = this.registry.all.map((core) => [core.settings.name, core.stats()] as const);
-    const total: ClientStats = { ...zeroCounters(), queueDepth: 0, heldMs: 0 };
+    const total = { ...zeroCounters(), queueDepth: 0, heldMs: 0 };
+    const cacheByName = new Map<string, CacheStats>();
     for (const [, stats] of clients) {
-      for (const key of Object.keys(total) as (keyof ClientStats)[]) {
-        total[key] = key === 'heldMs' ? Math.max(total[key], stats[key]) : total[key] + stats[key];
+      const heldMs = Math.max(total.heldMs, stats.heldMs);
+      Object.assign(total, sum(total, stats), { heldMs });
+      for (const [name, own] of Object.entries(stats.cacheByName)) {
+        const earlier = cacheByName.get(name);
+        cacheByName.set(name, earlier ? sum(earlier, own) : own);
       }
     }
-    return { ...total, clients: Object.fromEntries(clients) };
+    return {
+      ...total,
+      cacheByName: Object.fromEntries(cacheByName),
+      clients: Object.fromEntries(clients),
+    };
   }
+}
+
+function sum<T extends Record<keyof T, number>>(first: T, second: NoInfer<T>): T {
+  const keys = Object.keys(first) as (keyof T)[];
+  return Object.fromEntries(keys.map((key) => [key, first[key] + second[key]])) as T;
 }

@@ -20,7 +20,7 @@ import { UsersModule } from './users/users.module.js';
           users: { db: 1 },
           roles: { db: 9 },
           // The dashboard shows it beside the default client.
-          durable: { waitForReplicas: 1, exactlyOnce: true },
+          durable: { waitForReplicas: 'auto', exactlyOnce: true },
         },
       }),
     }),

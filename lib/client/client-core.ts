@@ -5,18 +5,18 @@ import type { TopologySnapshot } from '../topology/topology.js';
 import { performance } from '../wire/clock.js';
 import type { Connection } from '../wire/connection.js';
 import type { Argument } from '../wire/resp.js';
-import { pollUntil } from '../wire/timers.js';
+import { type Cancel, pollUntil } from '../wire/timers.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import { Prefixes } from './commands/prefixes.js';
-import type { ConnectionOwner, DedicatedConnection } from './connections/dedicated-connection.js';
+import type { ConnectionOwner, DedicatedConnection } from './dedicated/dedicated-connection.js';
 import { type KeyListener, KeyTracker, type KeyTracking } from './connections/key-tracker.js';
-import { Subscriber } from './connections/subscriber.js';
+import { type Listener, Subscriber } from './connections/subscriber.js';
 import { SubscriptionCommands } from './connections/subscription-commands.js';
-import type { ClientContext, ClientStats, Counters } from './context.js';
+import type { CacheStats, ClientContext, ClientStats, Counters } from './context.js';
 import { Dispatcher } from './dispatcher.js';
-import type { ClientWatcher, FeatureClient } from './feature-client.js';
+import { IsolationMonitor } from './durability/isolation-monitor.js';
+import type { ChannelListener, ClientWatcher, FeatureClient } from './feature-client.js';
 import { Inspector } from './inspection/inspector.js';
-import { silenceOf } from './inspection/shared-request.js';
 import { Lane } from './lanes/lane.js';
 import type { Checkout } from './pool/checkout.js';
 import { Pool } from './pool/pool.js';
@@ -32,11 +32,13 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
   readonly dispatcher: Dispatcher;
   readonly subscriber: Subscriber;
   readonly open = new Set<DedicatedConnection>();
+  readonly cacheStats = new Map<string, CacheStats>();
   isClosed = false;
 
   private readonly master: Lane;
   private readonly pool: Pool;
   private readonly status: StatusTracker;
+  private readonly isolation: IsolationMonitor;
   private readonly watchers = new Set<ClientWatcher>();
   private lastConnection?: Connection;
 
@@ -52,6 +54,7 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
       onChange: () => this.noteChange(),
     });
     this.status = new StatusTracker(context, this.master, redis);
+    this.isolation = new IsolationMonitor(context, () => this.master.connection);
     this.pool = new Pool(context, this.master);
     this.subscriber = new Subscriber(context, (kind, name) => prefixes.bareChannel(kind, name));
     const subscriptions = new SubscriptionCommands(context, this.subscriber, prefixes, redis);
@@ -83,10 +86,21 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     return this.context.topology.isHolding;
   }
 
+  get isIsolated(): boolean {
+    return this.isolation.isIsolated;
+  }
+
+  stalledFor(): number {
+    return Math.max(0, performance.now() - this.master.stalledSince);
+  }
+
   stats(): ClientStats {
     const queueDepth =
       this.master.queueDepth + this.pool.queueDepth + (this.dispatcher.reads?.queueDepth ?? 0);
-    return { ...this.context.counters, queueDepth, heldMs: this.status.heldMs };
+    const cacheByName = Object.fromEntries(
+      [...this.cacheStats].map(([name, stats]) => [name, { ...stats }]),
+    );
+    return { ...this.context.counters, queueDepth, heldMs: this.status.heldMs, cacheByName };
   }
 
   runScript(request: ScriptRequest, route: 'any' | 'master' = 'any'): Promise<unknown> {
@@ -103,6 +117,17 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
 
   watch(watcher: ClientWatcher): void {
     this.watchers.add(watcher);
+  }
+
+  subscribe(channel: string, listener: ChannelListener): Cancel {
+    const name = Buffer.from(channel);
+    const adapter: Listener = {
+      confirmed: () => listener.confirmed?.(),
+      message: (_event, [, payload]) => listener.message(String(payload)),
+      ended: (error) => listener.ended?.(error),
+    };
+    this.subscriber.add('subscribe', name, adapter);
+    return () => void this.subscriber.remove('subscribe', name, adapter);
   }
 
   trackKeys(prefixes: readonly string[], listener: KeyListener): KeyTracking {
@@ -177,6 +202,8 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     master.close(SHUTTING_DOWN);
     this.subscriber.close();
     for (const connection of [...this.open]) connection.shutDown();
+    this.context.probe.close();
+    this.isolation.stop();
     this.status.end();
     for (const watcher of this.watchers) watcher.closed?.();
   }
@@ -186,11 +213,6 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
   }
 
   private openConnection(): Connection {
-    // An app that is not ready gets no requests, so no command of its own would find a dead socket.
-    const open = this.master.connection;
-    if (open && silenceOf(open) > this.settings.commandTimeout) {
-      open.close(new Error('the connection fell silent'));
-    }
     if (this.master.connection) return this.master.connection;
     if (this.isClosed) throw new Error('The app is shutting down.');
     throw this.explainAbsence() ?? new Error('There is no connection to the master yet.');
@@ -209,6 +231,7 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     if (this.isClosed) return;
     this.status.update();
     this.noteServer();
+    this.isolation.start();
     const { reads } = this.dispatcher;
     if (this.isConnected) reads?.start();
     else reads?.rerouteFromMaster();

@@ -4,9 +4,8 @@ import { show } from '../options/duration.js';
 import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { TopologyRegistry } from '../topology/topology-registry.js';
 import type { ClientCore } from './client-core.js';
-import { zeroCounters } from './context.js';
+import { createContext } from './context.js';
 import type { FeatureClients } from './feature-client.js';
-import { FlushScheduler } from './lanes/flush-scheduler.js';
 import { coreOf, RedisSentinelClient } from './redis-sentinel-client.js';
 
 /** The clients of one app. Making it opens nothing. */
@@ -88,12 +87,6 @@ export class ClientRegistry implements FeatureClients {
 
   #create(settings: ClientSettings): RedisSentinelClient {
     const topology = this.#topologies.for(settings.source);
-    return new RedisSentinelClient({
-      settings,
-      topology,
-      reporter: this.reporter,
-      counters: zeroCounters(),
-      scheduler: new FlushScheduler(),
-    });
+    return new RedisSentinelClient(createContext(settings, topology, this.reporter));
   }
 }

@@ -1,7 +1,10 @@
 import type { Reporter } from '../events.js';
 import type { ClientSettings } from '../options/settings.js';
 import type { Topology } from '../topology/topology.js';
-import type { FlushScheduler } from './lanes/flush-scheduler.js';
+import { PathProbe } from '../wire/path-probe.js';
+import { Successor } from './connections/successor.js';
+import { WriteLedger } from './durability/write-ledger.js';
+import { FlushScheduler } from './lanes/flush-scheduler.js';
 
 /** Totals since the app started. */
 export interface Counters {
@@ -13,8 +16,21 @@ export interface Counters {
   unknownOutcomes: number;
   /** Commands rejected with `UNAVAILABLE`. */
   unavailable: number;
+  /** `writes-lost` events. */
+  writeLosses: number;
+  /** `master-isolated` events. */
+  isolations: number;
   cacheHits: number;
   cacheMisses: number;
+}
+
+export interface CacheStats {
+  hits: number;
+  misses: number;
+  loads: number;
+  loadErrors: number;
+  /** The time spent in loaders. */
+  loadMs: number;
 }
 
 export interface ClientStats extends Counters {
@@ -22,6 +38,8 @@ export interface ClientStats extends Counters {
   queueDepth: number;
   /** How long writes could not flow, through failovers and outages. */
   heldMs: number;
+  /** By the name of a cached method or entry. */
+  cacheByName: Record<string, CacheStats>;
 }
 
 /** What all the parts of one client share. */
@@ -31,6 +49,32 @@ export interface ClientContext {
   readonly reporter: Reporter;
   readonly counters: Counters;
   readonly scheduler: FlushScheduler;
+  readonly ledger: WriteLedger;
+  readonly probe: PathProbe;
+  readonly successor: Successor;
+}
+
+export function createContext(
+  settings: ClientSettings,
+  topology: Topology,
+  reporter: Reporter,
+): ClientContext {
+  const { name, access, keyPrefix } = settings;
+  const counters = zeroCounters();
+  const ledger = new WriteLedger((since, atMost) => {
+    counters.writeLosses++;
+    reporter.emit({ type: 'writes-lost', client: name, since, atMost });
+  });
+  return {
+    settings,
+    topology,
+    reporter,
+    counters,
+    scheduler: new FlushScheduler(),
+    ledger,
+    probe: new PathProbe({ kind: 'data', access, label: `${name}:probe` }, keyPrefix),
+    successor: new Successor(topology, { kind: 'data', access, label: `${name}:successor` }),
+  };
 }
 
 export function zeroCounters(): Counters {
@@ -39,6 +83,8 @@ export function zeroCounters(): Counters {
     retries: 0,
     unknownOutcomes: 0,
     unavailable: 0,
+    writeLosses: 0,
+    isolations: 0,
     cacheHits: 0,
     cacheMisses: 0,
   };

@@ -4,7 +4,7 @@ import type { TopologySnapshot } from '../topology/topology.js';
 import type { Argument } from '../wire/resp.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import type { KeyListener, KeyTracking } from './connections/key-tracker.js';
-import type { ClientStats, Counters } from './context.js';
+import type { CacheStats, ClientStats, Counters } from './context.js';
 import type { Inspector } from './inspection/inspector.js';
 import type { RedisSentinelClient } from './redis-sentinel-client.js';
 
@@ -17,10 +17,20 @@ export interface ClientWatcher {
   closed?(): void;
 }
 
+export interface ChannelListener {
+  message(text: string): void;
+  /** The subscription is in place, anew after each gap. */
+  confirmed?(): void;
+  /** With an error if Redis refused the subscription, and without at shutdown. */
+  ended?(error?: Error): void;
+}
+
 /** All that a feature may do with one named client. Times are those of `performance.now()`. */
 export interface FeatureClient {
   readonly settings: ClientSettings;
   readonly counters: Counters;
+  /** Filled by the cache, for `stats()`. */
+  readonly cacheStats: Map<string, CacheStats>;
   /** The client that users hold, for ordinary commands. */
   readonly redis: RedisSentinelClient;
 
@@ -29,7 +39,11 @@ export interface FeatureClient {
   readonly isUnreachable: boolean;
   /** Sentinel is promoting a replica: reads go on, and writes wait. */
   readonly isFailingOver: boolean;
+  /** Neither most sentinels nor any replica vouches for the master. */
+  readonly isIsolated: boolean;
   readonly isClosed: boolean;
+  /** How long the master has kept this client waiting with no progress. Our own queue counts 0. */
+  stalledFor(): number;
 
   /** Runs one of this package's scripts. One that only reads follows `readFrom` on `'any'`. */
   runScript(request: ScriptRequest, route?: 'any' | 'master'): Promise<unknown>;
@@ -42,6 +56,8 @@ export interface FeatureClient {
   flush(): void;
 
   watch(watcher: ClientWatcher): void;
+  /** `channel` is a whole name. Returns the way to unsubscribe. */
+  subscribe(channel: string, listener: ChannelListener): () => void;
   /** Hears from the master of every change to a key that starts with one of `prefixes`. */
   trackKeys(prefixes: readonly string[], listener: KeyListener): KeyTracking;
   /** Asks the nodes themselves, past the queue. `waitMs` bounds each answer. */

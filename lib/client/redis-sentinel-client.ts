@@ -11,7 +11,7 @@ import { checkIoredis } from '../wire/check-ioredis.js';
 import { divertPipeline, speedUpCommands } from '../wire/ioredis-internals.js';
 import { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';
-import { DedicatedConnection } from './connections/dedicated-connection.js';
+import { DedicatedConnection } from './dedicated/dedicated-connection.js';
 import type { Listener } from './connections/subscriber.js';
 import type { ClientContext } from './context.js';
 import type { Route } from './dispatcher.js';

@@ -9,8 +9,12 @@ export async function checkPing(
   const { address } = inspector;
   const { role, latencyMs } = await inspector.ping();
   return {
-    details: { address, role, latencyMs },
+    details: { address, role, latencyMs, ...(client.isIsolated && { isolated: true }) },
     failures: [role !== 'master' && `The node at ${address} is a ${role}, not the master.`],
-    warnings: [client.isFailingOver && 'A failover is under way, so writes wait.'],
+    warnings: [
+      client.isFailingOver && 'A failover is under way, so writes wait.',
+      client.isIsolated &&
+        `The master at ${address} is isolated: neither most sentinels nor any replica vouches for it.`,
+    ],
   };
 }

@@ -11,8 +11,10 @@ export class EventLog implements Reporter {
   readonly events$: Observable<RedisSentinelEvent> = this.subject.pipe(observeOn(asapScheduler));
 
   emit(event: RedisSentinelEvent): void {
-    const isGoodNews = event.type.endsWith('-back') || event.type === 'master-changed';
-    this.logger[isGoodNews ? 'log' : 'warn'](describe(event));
+    const isGoodNews = /-(back|changed|confirmed)$/.test(event.type);
+    this.logger[event.type === 'writes-lost' ? 'error' : isGoodNews ? 'log' : 'warn'](
+      describe(event),
+    );
     this.subject.next(event);
   }
 
@@ -45,6 +47,12 @@ function describe(event: RedisSentinelEvent): string {
       return `Calls of client '${event.client}' are waiting. ${event.reason.replaceAll('\n ', '')}`;
     case 'connection-back':
       return `Client '${event.client}' is connected to ${formatAddress(event.master)}.`;
+    case 'writes-lost':
+      return `Client '${event.client}' has lost acknowledged writes: its master lacks up to ${event.atMost} of those made since ${event.since.toISOString()}.`;
+    case 'master-isolated':
+      return `The master of client '${event.client}', ${formatAddress(event.master)}, is isolated: neither most sentinels nor any replica vouches for it. Writes are at risk without waitForReplicas: 'auto'.`;
+    case 'master-confirmed':
+      return `The master of client '${event.client}', ${formatAddress(event.master)}, is vouched for again.`;
     case 'subscription-gap':
       return `Subscriptions of client '${event.client}' are back; messages of the last ${event.durationMs} ms may have been missed.`;
   }

@@ -4,8 +4,8 @@ import {
   type OnApplicationBootstrap,
   type OnApplicationShutdown,
 } from '@nestjs/common';
-import type { BatchObservableCallback, Meter } from '@opentelemetry/api';
-import { type ClientStats, FeatureClients } from '../client/index.js';
+import type { BatchObservableCallback, Meter, Observable } from '@opentelemetry/api';
+import { type CacheStats, type ClientStats, FeatureClients } from '../client/index.js';
 import { EventLog } from './event-log.js';
 
 interface Instrument {
@@ -16,7 +16,7 @@ interface Instrument {
   isGauge?: boolean;
 }
 
-const INSTRUMENTS: Record<keyof ClientStats, Instrument> = {
+const INSTRUMENTS: Record<Exclude<keyof ClientStats, 'cacheByName'>, Instrument> = {
   commands: { name: 'commands', unit: '{command}', description: 'Commands called' },
   retries: { name: 'retries', unit: '{command}', description: 'Commands sent again' },
   unknownOutcomes: {
@@ -41,12 +41,30 @@ const INSTRUMENTS: Record<keyof ClientStats, Instrument> = {
     description: 'Time in which writes could not flow',
     scale: 1 / 1000,
   },
+  writeLosses: {
+    name: 'write_losses',
+    unit: '{event}',
+    description: 'Times that acknowledged writes were found lost',
+  },
+  isolations: {
+    name: 'isolations',
+    unit: '{event}',
+    description: 'Times that the master was found isolated',
+  },
   cacheHits: { name: 'cache.hits', unit: '{call}', description: 'Calls answered by the cache' },
   cacheMisses: {
     name: 'cache.misses',
     unit: '{call}',
     description: 'Calls that the cache could not answer',
   },
+};
+
+const CACHE_INSTRUMENTS: Record<keyof CacheStats, Instrument> = {
+  hits: { name: 'cache.name.hits', unit: '{call}', description: 'Hits, by name' },
+  misses: { name: 'cache.name.misses', unit: '{call}', description: 'Misses, by name' },
+  loads: { name: 'cache.loads', unit: '{load}', description: 'Runs of a loader' },
+  loadErrors: { name: 'cache.load_errors', unit: '{load}', description: 'Runs that failed' },
+  loadMs: { name: 'cache.load_time', unit: 's', description: 'Time in loaders', scale: 1 / 1000 },
 };
 
 /** Offers the stats and events to OpenTelemetry, if the app has it. They are read only on export. */
@@ -81,26 +99,34 @@ export class Metrics implements OnApplicationBootstrap, OnApplicationShutdown {
       }),
     );
 
-    const instruments = Object.entries(INSTRUMENTS).map(
-      ([stat, { name, scale = 1, isGauge, ...about }]) => {
-        const create = isGauge ? 'createObservableGauge' : 'createObservableCounter';
-        return {
-          stat: stat as keyof ClientStats,
-          scale,
-          metric: meter[create](`redis_sentinel.${name}`, about),
-        };
-      },
-    );
+    const ofClients = createInstruments(meter, INSTRUMENTS);
+    const ofNames = createInstruments(meter, CACHE_INSTRUMENTS);
     const observe: BatchObservableCallback = (result) => {
-      for (const client of this.clients.all) {
-        const stats = client.stats();
-        const attributes = { client: client.settings.name };
-        for (const { stat, scale, metric } of instruments)
-          result.observe(metric, stats[stat] * scale, attributes);
+      for (const one of this.clients.all) {
+        const stats = one.stats();
+        const client = one.settings.name;
+        for (const { stat, scale, metric } of ofClients)
+          result.observe(metric, stats[stat] * scale, { client });
+        for (const [name, own] of Object.entries(stats.cacheByName)) {
+          for (const { stat, scale, metric } of ofNames)
+            result.observe(metric, own[stat] * scale, { client, name });
+        }
       }
     };
-    const metrics = instruments.map(({ metric }) => metric);
+    const metrics = [...ofClients, ...ofNames].map(({ metric }) => metric);
     meter.addBatchObservableCallback(observe, metrics);
     this.stop = () => meter.removeBatchObservableCallback(observe, metrics);
   }
+}
+
+function createInstruments<Stat extends string>(
+  meter: Meter,
+  instruments: Record<Stat, Instrument>,
+): { stat: Stat; scale: number; metric: Observable }[] {
+  return Object.entries<Instrument>(instruments).map(
+    ([stat, { name, scale = 1, isGauge, ...about }]) => {
+      const create = isGauge ? 'createObservableGauge' : 'createObservableCounter';
+      return { stat: stat as Stat, scale, metric: meter[create](`redis_sentinel.${name}`, about) };
+    },
+  );
 }

@@ -62,7 +62,7 @@ const family = optional(
     new Problem(`${show(value)} is not 4, 6, or 0 for both`),
 );
 
-const waitForReplicas = optional<number | 'auto'>((value) => {
+export const waitForReplicas = optional<number | 'auto'>((value) => {
   if (typeof value === 'string' && value.toLowerCase() === 'auto') return 'auto';
   const count = readNumber(value);
   return Number.isSafeInteger(count) && count >= 0

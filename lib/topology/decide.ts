@@ -6,6 +6,8 @@ export interface Claim {
   epoch: number;
   /** It leads a failover whose promotion is not final yet. */
   isPromoting: boolean;
+  /** It cannot reach the master that it names. */
+  isMasterDown?: boolean;
 }
 
 export interface Evidence {
@@ -25,7 +27,7 @@ export interface Decision {
   epoch: number;
   /** Whether writes must wait, because the master may be about to lose them. */
   isHolding: boolean;
-  /** Since when no sentinel has named `master` at `epoch`. */
+  /** Since when the best claim has not been `master` at `epoch`. */
   unbackedSince?: number;
 }
 
@@ -45,17 +47,14 @@ export function decide(previous: Decision, evidence: Evidence): Decision {
 function chooseMaster(previous: Decision, evidence: Evidence): Omit<Decision, 'isHolding'> {
   const { master, epoch } = previous;
   const { claims, now } = evidence;
-  const best = newestClaim(claims);
+  const best = bestClaim(evidence);
   if (!best) return { master, epoch };
   if (best.epoch > epoch) return { master: best.master, epoch: best.epoch };
 
-  const isBacked = claims.some(
-    (claim) => claim.epoch === epoch && sameAddress(claim.master, master),
-  );
-  if (isBacked) return { master, epoch };
+  if (best.epoch === epoch && sameAddress(best.master, master)) return { master, epoch };
 
-  // Only older news is left. Most often those sentinels are about to catch up. If they do not,
-  // they were reset, or the leader died before it could tell them, and their word is what counts.
+  // The best news is no newer than ours. Most often those sentinels are about to catch up. If they
+  // do not, they were reset, or the leader died before it could tell them, and their word counts.
   const unbackedSince = previous.unbackedSince ?? now;
   const isMajority = claims.length * 2 > evidence.sentinels;
   const isDoubted = now - (evidence.doubtedAt ?? -Infinity) < DOUBT_MS;
@@ -65,16 +64,22 @@ function chooseMaster(previous: Decision, evidence: Evidence): Omit<Decision, 'i
   return { master, epoch, unbackedSince };
 }
 
-function newestClaim(claims: readonly Claim[]): Claim | undefined {
+/** The highest epoch wins, as among the sentinels, unless most of them have left a dead master. */
+function bestClaim({ claims, sentinels }: Evidence): Claim | undefined {
   const votes = (claim: Claim): number =>
     claims.filter((other) => sameAddress(other.master, claim.master)).length;
-  return claims.toSorted(
-    (a, b) =>
-      b.epoch - a.epoch ||
-      votes(b) - votes(a) ||
-      a.master.port - b.master.port ||
-      a.master.host.localeCompare(b.master.host),
-  )[0];
+  const reached = claims.filter((claim) => !claim.isMasterDown);
+  const popular = reached.find((claim) => votes(claim) * 2 > sentinels);
+  return claims
+    .filter((claim) => !popular || !claim.isMasterDown || sameAddress(claim.master, popular.master))
+    .sort(
+      (a, b) =>
+        b.epoch - a.epoch ||
+        votes(b) - votes(a) ||
+        Number(a.isMasterDown ?? false) - Number(b.isMasterDown ?? false) ||
+        a.master.port - b.master.port ||
+        a.master.host.localeCompare(b.master.host),
+    )[0];
 }
 
 function mustHold(epoch: number, { claims, lostLeader, now }: Evidence): boolean {

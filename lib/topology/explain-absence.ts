@@ -2,10 +2,14 @@ import { RedisSentinelError } from '../errors.js';
 import { ConnectFailure, describeEndpoint } from '../wire/connect-failure.js';
 import type { SentinelWatcher } from './sentinel-watcher.js';
 
+type AskedSentinel = Pick<SentinelWatcher, 'endpoint' | 'explainSilence' | 'observations'> & {
+  isSearching?: boolean;
+};
+
 /** Why these sentinels have named no master, and whether waiting could still help. */
 export function explainAbsence(
   masterName: string,
-  watchers: readonly Pick<SentinelWatcher, 'endpoint' | 'explainSilence' | 'observations'>[],
+  watchers: readonly AskedSentinel[],
 ): { error: RedisSentinelError; isFinal: boolean } {
   const findings = watchers.map((watcher) => {
     const { endpoint, observations } = watcher;
@@ -23,7 +27,8 @@ export function explainAbsence(
       isFinal: seen === undefined ? step?.isFinal === true : seen.kind !== 'report',
     };
   });
-  const isFinal = findings.every((finding) => finding.isFinal);
+  const isFinal =
+    findings.every((finding) => finding.isFinal) && !watchers.some((one) => one.isSearching);
 
   if (findings.some(({ knownNames }) => knownNames)) {
     const names = [...new Set(findings.flatMap(({ knownNames }) => knownNames ?? []))];

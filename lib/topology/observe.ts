@@ -1,5 +1,6 @@
 import { ReplyError } from 'ioredis';
 import type { Address } from '../options/address.js';
+import { performance } from '../wire/clock.js';
 import type { Connection } from '../wire/connection.js';
 import { type Fields, parsePairs } from '../wire/resp.js';
 import type { Claim } from './decide.js';
@@ -9,14 +10,25 @@ export interface ReplicaReport extends Address {
   isUp: boolean;
   /** Whether it replicates, as of the sentinel's last look. */
   isLinked: boolean;
+  /** False for a former master that has not been demoted yet. */
+  isReplica: boolean;
+  /** False for one whose `replica-priority` keeps it from being promoted. */
+  isEligible: boolean;
 }
 
 /** One sentinel's view of one master group. Addresses are as announced. */
 export interface GroupReport extends Claim {
   isMasterDown: boolean;
+  /** A quorum calls the master down, or this sentinel stands for election to replace it. */
+  isChallenged: boolean;
+  askedAt: number;
+  /** When the master last answered this sentinel, at the earliest. Unset while an answer is due. */
+  lastReplyAt?: number;
   quorum: number;
   downAfterMs: number;
   replicas: ReplicaReport[];
+  replicaCount: number;
+  peerCount: number;
   peers: (Address & { id: string })[];
 }
 
@@ -32,6 +44,7 @@ const PROMOTING = new Set(['select_slave', 'send_slaveof_noone', 'wait_promotion
 export async function observe(sentinel: Connection, masterName: string): Promise<Observation> {
   const ask = (question: string): Promise<unknown> =>
     sentinel.call(['SENTINEL', question, masterName]);
+  const askedAt = performance.now();
   try {
     // After `+promoted-slave`, the leader's MASTER has the new epoch with the old address. So the
     // address is asked for apart, and second: it is then never older than the epoch.
@@ -42,7 +55,10 @@ export async function observe(sentinel: Connection, masterName: string): Promise
       ask('SENTINELS').catch(orNothing),
     ]);
     if (address === null) return await listMasters(sentinel);
-    return { kind: 'report', report: toReport(parsePairs(state), address, replicas, peers) };
+    return {
+      kind: 'report',
+      report: toReport(askedAt, parsePairs(state), address, records(replicas), records(peers)),
+    };
   } catch (error) {
     if (!(error instanceof ReplyError)) throw error;
     const { message } = error as Error;
@@ -51,24 +67,41 @@ export async function observe(sentinel: Connection, masterName: string): Promise
   }
 }
 
-function toReport(state: Fields, address: unknown, replicas: unknown, peers: unknown): GroupReport {
+function toReport(
+  askedAt: number,
+  state: Fields,
+  address: unknown,
+  replicas: Fields[],
+  peers: Fields[],
+): GroupReport {
   const [host, port] = address as [string, string];
   const phase = state['failover-state'] ?? '';
+  // Until its failover ends, the leader keeps the new master among the replicas.
+  const node = [state, ...replicas].find((one) => one.ip === host && one.port === port) ?? {};
+  const isAnswered =
+    node['last-ping-sent'] === '0' && !hasFlag(node, 's_down') && !hasFlag(node, 'disconnected');
   return {
     master: { host, port: Number(port) },
     epoch: Number(state['config-epoch']),
     // A candidate in `wait_start` may lose the election, but a forced failover needs none.
     isPromoting:
       PROMOTING.has(phase) || (phase === 'wait_start' && hasFlag(state, 'force_failover')),
-    isMasterDown: hasFlag(state, 's_down') && state.ip === host && state.port === port,
+    isMasterDown: hasFlag(node, 's_down'),
+    isChallenged: node === state && (hasFlag(state, 'o_down') || phase === 'wait_start'),
+    askedAt,
+    lastReplyAt: isAnswered ? askedAt - Number(node['last-ok-ping-reply']) : undefined,
     quorum: Number(state.quorum),
     downAfterMs: Number(state['down-after-milliseconds']),
-    replicas: records(replicas).map((replica) => ({
+    replicaCount: Number(state['num-slaves']),
+    peerCount: Number(state['num-other-sentinels']),
+    replicas: replicas.map((replica) => ({
       ...addressOf(replica),
       isUp: !hasFlag(replica, 's_down'),
       isLinked: replica['master-link-status'] === 'ok',
+      isReplica: replica['role-reported'] !== 'master',
+      isEligible: replica['slave-priority'] !== '0',
     })),
-    peers: records(peers)
+    peers: peers
       .map((peer) => ({ ...addressOf(peer), id: peer.runid ?? '' }))
       // Sentinel voids the port of a peer whose address another has taken.
       .filter((peer) => peer.port > 0),

@@ -1,7 +1,10 @@
 import type { Reporter } from '../events.js';
 import { type Address, formatAddress, sameAddress } from '../options/address.js';
 import type { SentinelSource } from '../options/settings.js';
+import { performance } from '../wire/clock.js';
 import type { Endpoint } from '../wire/socket.js';
+import { GOSSIP_MS } from './decide.js';
+import { anchorsOf, type Candidate, distinct, membershipOf } from './members.js';
 import { SentinelWatcher, type WatcherHost } from './sentinel-watcher.js';
 
 export interface GroupListener {
@@ -9,12 +12,22 @@ export interface GroupListener {
   reconsider(): void;
 }
 
+interface WatchedGroup {
+  listener: GroupListener;
+  /** The sentinels whose word counts. */
+  members: SentinelWatcher[];
+  namedAt: WeakMap<SentinelWatcher, number>;
+}
+
+/** A sentinel that was reset names no peer until it has heard from it again. */
+const UNNAMED_MS = GOSSIP_MS;
+
 /** The connections to one set of sentinels, shared by all the master groups that they watch. */
 export class SentinelGroup implements WatcherHost {
   watchers: SentinelWatcher[];
 
   private readonly listed: ReadonlySet<SentinelWatcher>;
-  private readonly listeners = new Map<string, GroupListener>();
+  private readonly groups = new Map<string, WatchedGroup>();
   private readonly lost = new WeakSet<SentinelWatcher>();
   private readonly warnings = new Set<string>();
   private isStarted = false;
@@ -42,7 +55,7 @@ export class SentinelGroup implements WatcherHost {
   }
 
   watch(masterName: string, listener: GroupListener): void {
-    this.listeners.set(masterName, listener);
+    this.groups.set(masterName, { listener, members: [...this.listed], namedAt: new WeakMap() });
     if (this.isStarted) return this.poll();
     this.isStarted = true;
     for (const watcher of this.watchers) watcher.start();
@@ -50,9 +63,13 @@ export class SentinelGroup implements WatcherHost {
 
   /** The last to leave closes the connections. */
   unwatch(masterName: string): void {
-    this.listeners.delete(masterName);
-    if (this.listeners.size > 0) return;
+    this.groups.delete(masterName);
+    if (this.groups.size > 0) return;
     for (const watcher of this.watchers) watcher.stop();
+  }
+
+  membersOf(masterName: string): readonly SentinelWatcher[] {
+    return this.groups.get(masterName)?.members ?? [];
   }
 
   poll(): void {
@@ -74,41 +91,72 @@ export class SentinelGroup implements WatcherHost {
   }
 
   masterNames(): string[] {
-    return [...this.listeners.keys()];
+    return [...this.groups.keys()];
   }
 
   isUnstable(): boolean {
-    return [...this.listeners.values()].some((listener) => listener.isUnstable);
+    return [...this.groups.values()].some(({ listener }) => listener.isUnstable);
+  }
+
+  isUnreported(masterName: string): boolean {
+    return !this.watchers.some((watcher) => watcher.reportOf(masterName));
   }
 
   changed(watcher: SentinelWatcher): void {
     this.report(watcher);
-    this.learnPeers();
-    for (const listener of this.listeners.values()) listener.reconsider();
+    this.review();
+    for (const { listener } of this.groups.values()) listener.reconsider();
   }
 
-  /** Listed sentinels stay for good. Learned ones stay while some sentinel names them. */
-  private learnPeers(): void {
-    const reports = this.watchers
-      .flatMap((watcher) => [...watcher.observations.values()])
-      .flatMap((seen) => (seen.kind === 'report' ? [seen.report] : []));
-    if (reports.length === 0) return;
+  /** Listed sentinels stay for good. Learned ones stay while the listed ones lead to them. */
+  private review(): void {
+    const now = performance.now();
+    const peers: { id: string; endpoint: Endpoint }[] = [];
+    const needed = new Set(this.listed);
+    for (const [masterName, group] of this.groups) {
+      const candidates = this.watchers.map((watcher) => this.describe(watcher, masterName));
+      const anchors = anchorsOf(candidates);
+      peers.push(...anchors.flatMap(({ view }) => view!.peers));
+      const members = candidates.filter((candidate) => {
+        const { watcher, isListed, view } = candidate;
+        if (isListed) return !view || anchors.some(({ id }) => id === watcher.id);
+        const membership = membershipOf(candidate, anchors);
+        const isLed = anchors.length === 0 || anchors.includes(candidate);
+        if (isLed || membership !== 'unnamed') group.namedAt.set(watcher, now);
+        if (now - (group.namedAt.get(watcher) ?? -Infinity) > UNNAMED_MS) return false;
+        needed.add(watcher);
+        return membership !== 'impostor';
+      });
+      group.members = distinct(members).map(({ watcher }) => watcher);
+    }
+    this.follow(peers, needed);
+  }
 
-    const peers = reports
-      .flatMap((report) => report.peers)
-      .map((peer) => ({ id: peer.id, endpoint: this.locate(peer) }));
+  private describe(
+    watcher: SentinelWatcher,
+    masterName: string,
+  ): Candidate & { watcher: SentinelWatcher } {
+    const { endpoint, id } = watcher;
+    const report = watcher.reportOf(masterName);
+    const view = report && {
+      master: report.master,
+      peers: report.peers.map((peer) => ({ id: peer.id, endpoint: this.locate(peer) })),
+    };
+    return { watcher, endpoint, id, view, isListed: this.listed.has(watcher) };
+  }
+
+  private follow(peers: { id: string; endpoint: Endpoint }[], needed: Set<SentinelWatcher>): void {
+    // The same sentinel can be listed under one name and announced under another.
     const isListed = (id?: string): boolean =>
       id !== undefined && [...this.listed].some((watcher) => watcher.id === id);
 
     this.watchers = this.watchers.filter((watcher) => {
-      if (this.listed.has(watcher)) return true;
-      const isNamed = peers.some(({ endpoint }) => sameAddress(endpoint, watcher.endpoint));
-      // The same sentinel can be listed under one name and announced under another.
-      const isNeeded = (isNamed || watcher.isAnswering) && !isListed(watcher.id);
-      if (!isNeeded) watcher.stop();
-      return isNeeded;
+      const stays = this.listed.has(watcher) || (needed.has(watcher) && !isListed(watcher.id));
+      if (!stays) watcher.stop();
+      return stays;
     });
 
+    const { length } = this.watchers;
     for (const { id, endpoint } of peers) {
       if (isListed(id) || this.watchers.some((known) => sameAddress(known.endpoint, endpoint)))
         continue;
@@ -117,6 +165,8 @@ export class SentinelGroup implements WatcherHost {
       this.watchers.push(watcher);
       watcher.start();
     }
+    // So that a first decision waits for the new ones.
+    if (this.watchers.length > length) this.review();
   }
 
   private report(watcher: SentinelWatcher): void {

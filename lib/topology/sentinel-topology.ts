@@ -1,12 +1,14 @@
 import type { Reporter } from '../events.js';
-import { type Address, formatAddress, sameAddress } from '../options/address.js';
+import { type Address, sameAddress } from '../options/address.js';
 import { clearInterval, performance, setInterval } from '../wire/clock.js';
-import type { Endpoint } from '../wire/socket.js';
+import { type Endpoint, plainAddress } from '../wire/socket.js';
 import { decide, DOUBT_MS, type Evidence, NO_DECISION, type Decision } from './decide.js';
 import { explainAbsence } from './explain-absence.js';
-import type { GroupReport, ReplicaReport } from './observe.js';
+import type { GroupReport } from './observe.js';
+import { ReplicaRoster } from './replica-roster.js';
 import type { GroupListener, SentinelGroup } from './sentinel-group.js';
 import type { SentinelWatcher } from './sentinel-watcher.js';
+import { assess, NO_STANDING } from './standing.js';
 import type { Topology, TopologySnapshot } from './topology.js';
 
 /** How long the first answer waits for slower sentinels, one of which may be leading a failover. */
@@ -17,23 +19,34 @@ const RECONSIDER_MS = 100;
 /** One master group: gathers what its sentinels say, lets `decide` rule, and applies the decision. */
 export class SentinelTopology implements Topology, GroupListener {
   master?: Endpoint;
-  replicas: Endpoint[] = [];
+  standing = NO_STANDING;
 
   private decision = NO_DECISION;
-  private replicaReports: ReplicaReport[] = [];
   private leaders = new Map<SentinelWatcher, number>();
   private lostLeader: Evidence['lostLeader'];
   private doubtedAt = -Infinity;
   private firstReportAt?: number;
   private timer?: NodeJS.Timeout;
-  private readonly lostReplicas = new Set<string>();
+  private replaced?: Address;
+  private refreshedAt = -Infinity;
+  private readonly roster: ReplicaRoster;
   private readonly listeners = new Set<() => void>();
 
   constructor(
     readonly masterName: string,
     private readonly group: SentinelGroup,
     private readonly reporter: Reporter,
-  ) {}
+  ) {
+    this.roster = new ReplicaRoster(masterName, (at) => group.locate(at), reporter);
+  }
+
+  get replicas(): readonly Endpoint[] {
+    return this.roster.up;
+  }
+
+  get candidates(): readonly Endpoint[] {
+    return this.roster.following;
+  }
 
   get sentinels(): readonly SentinelWatcher[] {
     return this.group.watchers;
@@ -69,6 +82,13 @@ export class SentinelTopology implements Topology, GroupListener {
     if (wasCalm) this.group.poll();
   }
 
+  refresh(): void {
+    const now = performance.now();
+    if (now - this.refreshedAt < RECONSIDER_MS) return;
+    this.refreshedAt = now;
+    this.group.poll();
+  }
+
   explainAbsence(): ReturnType<Topology['explainAbsence']> {
     return this.master ? undefined : explainAbsence(this.masterName, this.sentinels);
   }
@@ -80,56 +100,75 @@ export class SentinelTopology implements Topology, GroupListener {
   snapshot(): TopologySnapshot {
     return {
       masterName: this.masterName,
-      master: this.master ? plain(this.master) : null,
+      master: this.master ? plainAddress(this.master) : null,
       failoverInProgress: this.isHolding,
-      replicas: this.replicaReports.map((replica) => ({
-        ...plain(this.group.locate(replica)),
-        up: replica.isUp,
-        linked: replica.isUp && replica.isLinked,
+      replicas: this.roster.snapshot(),
+      sentinels: this.sentinels.map((one) => ({
+        ...plainAddress(one.endpoint),
+        up: one.isAnswering,
       })),
-      sentinels: this.sentinels.map((one) => ({ ...plain(one.endpoint), up: one.isAnswering })),
     };
   }
 
   reconsider(): void {
     const now = performance.now();
-    const reports = this.gatherReports(now);
-    if (!this.master && !this.hasHeardEnough(reports.length, now)) {
+    const members = this.group.membersOf(this.masterName);
+    const reports = this.gatherReports(members, now);
+    if (!this.master && !this.hasHeardEnough(members, reports.length, now)) {
       if (this.sentinels.every((one) => one.failure)) this.notify();
       return;
     }
 
-    const { lostLeader, doubtedAt } = this;
-    const sentinels = this.sentinels.length;
-    const previous = this.decision;
+    // Sentinel's own majority counts the peers that this app has no way to.
+    const sentinels = Math.max(members.length, ...reports.map(({ peerCount }) => peerCount + 1));
+    const { lostLeader, doubtedAt, decision: previous } = this;
     this.decision = decide(previous, { claims: reports, sentinels, lostLeader, doubtedAt, now });
+    const { master, isHolding } = this.decision;
+    if (!master) return;
+
+    const stopped = members.filter((one) => one.isStopped).length;
+    if (!sameAddress(master, previous.master)) {
+      this.replaced = previous.master;
+      this.standing = NO_STANDING;
+    }
+    const { replaced } = this;
+    this.standing = assess(this.standing, {
+      master,
+      replaced,
+      reports,
+      sentinels,
+      stopped,
+      isHolding,
+      now,
+    });
     this.apply(previous);
-    this.trackReplicas(reports);
+    this.roster.update(master, reports);
   }
 
-  private gatherReports(now: number): GroupReport[] {
+  private gatherReports(members: readonly SentinelWatcher[], now: number): GroupReport[] {
     const reports: GroupReport[] = [];
     const leaders = new Map<SentinelWatcher, number>();
-    for (const watcher of this.sentinels) {
-      const seen = watcher.observations.get(this.masterName);
-      if (seen?.kind !== 'report') {
-        const epoch = this.leaders.get(watcher);
-        if (epoch !== undefined) this.lostLeader = { epoch, at: now };
-        continue;
-      }
-      reports.push(seen.report);
-      if (seen.report.isPromoting) leaders.set(watcher, seen.report.epoch);
+    for (const watcher of members) {
+      const report = watcher.reportOf(this.masterName);
+      const epoch = this.leaders.get(watcher);
+      if (report) reports.push(report);
+      else if (epoch !== undefined) this.lostLeader = { epoch, at: now };
+      if (report?.isPromoting) leaders.set(watcher, report.epoch);
     }
     this.leaders = leaders;
     return reports;
   }
 
-  private hasHeardEnough(reports: number, now: number): boolean {
+  private hasHeardEnough(
+    members: readonly SentinelWatcher[],
+    reports: number,
+    now: number,
+  ): boolean {
     if (reports === 0) return false;
     this.firstReportAt ??= now;
     return (
       now - this.firstReportAt >= FIRST_DECISION_GRACE_MS ||
-      this.sentinels.every((one) => one.failure ?? one.observations.has(this.masterName))
+      members.every((one) => one.failure ?? one.observations.has(this.masterName))
     );
   }
 
@@ -143,53 +182,20 @@ export class SentinelTopology implements Topology, GroupListener {
     this.notify();
 
     if (hasMoved && from) {
-      this.reporter.emit({ type: 'master-changed', masterName, from: plain(from), to: plain(to) });
+      this.reporter.emit({
+        type: 'master-changed',
+        masterName,
+        from: plainAddress(from),
+        to: plainAddress(to),
+      });
     }
     if (decision.isHolding || !hasMoved) {
       const type = decision.isHolding ? 'failover-started' : 'failover-aborted';
-      this.reporter.emit({ type, masterName, master: plain(to) });
+      this.reporter.emit({ type, masterName, master: plainAddress(to) });
     }
   }
 
   private notify(): void {
     for (const listener of [...this.listeners]) listener();
   }
-
-  /** Goes by the sentinels that know of our master. A replica is up if most of them reach it. */
-  private trackReplicas(reports: GroupReport[]): void {
-    const { master } = this.decision;
-    const sightings = reports
-      .filter((report) => sameAddress(report.master, master))
-      .flatMap((report) => report.replicas);
-    const known = sightings.length > 0 ? sightings : this.replicaReports;
-
-    const byName = new Map(known.map((replica) => [formatAddress(replica), replica]));
-    this.replicaReports = [...byName.values()]
-      .filter((replica) => !sameAddress(replica, master))
-      .map((replica) => {
-        const views = known.filter((view) => sameAddress(view, replica));
-        const isUp = views.filter((view) => view.isUp).length * 2 >= views.length;
-        return { ...plain(replica), isUp, isLinked: views.some((view) => view.isLinked) };
-      });
-    this.replicas = this.replicaReports
-      .filter(({ isUp }) => isUp)
-      .map((at) => this.group.locate(at));
-    for (const replica of this.replicaReports) this.reportReplica(replica);
-  }
-
-  private reportReplica(report: ReplicaReport): void {
-    const name = formatAddress(report);
-    if (report.isUp !== this.lostReplicas.has(name)) return;
-    if (report.isUp) this.lostReplicas.delete(name);
-    else this.lostReplicas.add(name);
-    this.reporter.emit({
-      type: report.isUp ? 'replica-back' : 'replica-lost',
-      masterName: this.masterName,
-      replica: plain(this.group.locate(report)),
-    });
-  }
-}
-
-function plain({ host, port }: Address): Address {
-  return { host, port };
 }

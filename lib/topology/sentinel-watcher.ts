@@ -1,17 +1,20 @@
 import { ReplyError } from 'ioredis';
 import type { Access } from '../options/settings.js';
-import { clearTimeout, setTimeout } from '../wire/clock.js';
+import { clearTimeout, performance, setTimeout } from '../wire/clock.js';
+import { ConnectFailure } from '../wire/connect-failure.js';
 import type { Connection } from '../wire/connection.js';
 import { Link } from '../wire/link.js';
 import type { Argument } from '../wire/resp.js';
 import type { Endpoint } from '../wire/socket.js';
 import { afterReading } from '../wire/timers.js';
-import { type Observation, observe } from './observe.js';
+import { type GroupReport, type Observation, observe } from './observe.js';
 
 export interface WatcherHost {
   masterNames(): string[];
   /** Whether something is under way that is worth asking about often. */
   isUnstable(): boolean;
+  /** Whether no sentinel has a report of this master. */
+  isUnreported(masterName: string): boolean;
   changed(watcher: SentinelWatcher): void;
 }
 
@@ -21,6 +24,7 @@ const OTHER_EVENTS = [
   '+try-failover',
   '-failover-abort-no-good-slave',
   '-failover-abort-slave-timeout',
+  '+odown',
   '+sdown',
   '-sdown',
   '+slave',
@@ -32,10 +36,12 @@ const STABLE_POLL_MS = 1_000;
 const UNSTABLE_POLL_MS = 100;
 /** A promotion comes about 100 ms after its election at the soonest. */
 const UNSUBSCRIBED_POLL_MS = 40;
+/** One address may stand for several sentinels, so a useless one is not the last word at once. */
+const SEARCH = { dials: 6, ms: 300, pauseMs: 10 };
 
 /**
- * Keeps one sentinel's view up to date. An event only prompts the next poll, so there is one
- * source of truth, and a missed event costs time but never correctness.
+ * Keeps one sentinel's view up to date. An event prompts the next poll, and counts only until that
+ * is back, so a missed event costs time but never correctness.
  */
 export class SentinelWatcher {
   id?: string;
@@ -49,6 +55,11 @@ export class SentinelWatcher {
   private timer?: NodeJS.Timeout;
   private polling?: Connection;
   private isPollDue = false;
+  /** Groups that it was elected to lead after the last poll began. */
+  private readonly elections = new Set<string>();
+  private dials = 0;
+  private startedAt = 0;
+  private isRedialling = false;
 
   constructor(
     readonly endpoint: Endpoint,
@@ -59,8 +70,11 @@ export class SentinelWatcher {
       { kind: 'sentinel', access, label: 'sentinel', pushes: true },
       {
         up: (connection) => this.listen(connection),
-        down: (reason) => this.fail(reason),
-        failed: (failure) => this.fail(failure),
+        down: (reason) => this.isRedialling || this.fail(reason),
+        failed: (failure) => {
+          this.dials++;
+          this.fail(failure);
+        },
       },
     );
   }
@@ -69,12 +83,28 @@ export class SentinelWatcher {
     return this.observations.size > 0;
   }
 
+  /** Its host is there, and says that nothing listens. */
+  get isStopped(): boolean {
+    return this.failure instanceof ConnectFailure && this.failure.isRefused;
+  }
+
+  get isSearching(): boolean {
+    return this.dials < SEARCH.dials || performance.now() - this.startedAt < SEARCH.ms;
+  }
+
+  reportOf(masterName: string): GroupReport | undefined {
+    const seen = this.observations.get(masterName);
+    if (seen?.kind !== 'report') return undefined;
+    return this.elections.has(masterName) ? { ...seen.report, isPromoting: true } : seen.report;
+  }
+
   /** Why it does not answer, even before its first attempt has failed. */
   explainSilence(): Error | undefined {
     return this.failure ?? this.link.explainAbsence();
   }
 
   start(): void {
+    this.startedAt = performance.now();
     this.link.point(this.endpoint);
   }
 
@@ -104,7 +134,8 @@ export class SentinelWatcher {
   }
 
   private listen(connection: Connection): void {
-    connection.onPush = () => this.poll();
+    this.dials++;
+    connection.onPush = ([, event, text]) => this.hear(String(event), String(text));
     this.cannotSubscribe = false;
     for (const event of [...VITAL_EVENTS, ...OTHER_EVENTS]) {
       connection.call(['SUBSCRIBE', event]).catch((error) => {
@@ -119,10 +150,19 @@ export class SentinelWatcher {
     this.poll();
   }
 
+  private hear(event: string, text: string): void {
+    this.poll();
+    if (event !== '+elected-leader') return;
+    // Not left to the poll: replies from the old master may be waiting to be read right now.
+    this.elections.add(text.split(' ')[1]!);
+    this.host.changed(this);
+  }
+
   private async pollNow(connection: Connection): Promise<void> {
     clearTimeout(this.timer);
     this.polling = connection;
     this.isPollDue = false;
+    const elections = [...this.elections];
     const cancelTimeout = afterReading(ANSWER_TIMEOUT_MS, () =>
       connection.close(new Error(`no answer within ${ANSWER_TIMEOUT_MS} ms`)),
     );
@@ -135,9 +175,28 @@ export class SentinelWatcher {
     this.polling = undefined;
     this.observations = new Map(observations);
     this.failure = undefined;
-    this.timer = setTimeout(() => this.poll(), this.pollInterval());
+    for (const name of elections) this.elections.delete(name);
+    this.planNext();
     if (this.isPollDue) this.poll();
     this.host.changed(this);
+  }
+
+  private planNext(): void {
+    const isUseless = (): boolean =>
+      this.host.masterNames().some((name) => this.host.isUnreported(name));
+    if (!isUseless()) {
+      this.timer = setTimeout(() => this.poll(), this.pollInterval());
+      return;
+    }
+    this.timer = setTimeout(
+      () => {
+        if (!isUseless()) return this.poll();
+        this.isRedialling = true;
+        this.link.tryAnother();
+        this.isRedialling = false;
+      },
+      this.isSearching ? SEARCH.pauseMs : STABLE_POLL_MS,
+    );
   }
 
   private pollInterval(): number {
@@ -149,6 +208,7 @@ export class SentinelWatcher {
     clearTimeout(this.timer);
     if (!this.link.endpoint) return;
     this.observations = new Map();
+    this.elections.clear();
     this.failure = reason;
     this.host.changed(this);
   }

@@ -2,6 +2,7 @@ import type { RedisSentinelError } from '../errors.js';
 import type { Address } from '../options/address.js';
 import type { Endpoint } from '../wire/socket.js';
 import type { SentinelWatcher } from './sentinel-watcher.js';
+import type { Standing } from './standing.js';
 
 /** What the app believes of one master group now. Addresses are the ones it dials. */
 export interface TopologySnapshot {
@@ -25,7 +26,11 @@ export interface Topology {
   /** Those that Sentinel can reach. */
   readonly replicas: readonly Endpoint[];
   readonly sentinels: readonly SentinelWatcher[];
+  /** Those that Sentinel may be about to promote. */
+  readonly candidates: readonly Endpoint[];
+  /** Sentinel is promoting a replica, so writes must wait. */
   readonly isHolding: boolean;
+  readonly standing: Standing;
 
   start(): void;
   stop(): void;
@@ -36,6 +41,8 @@ export interface Topology {
   onChange(listener: () => void): () => void;
   /** Tells that the master could not be reached, or was no master. */
   doubt(): void;
+  /** Asks the sentinels soon, for a caller that waits on `standing`. */
+  refresh(): void;
   /** Why there is no `master`. `isFinal` if waiting cannot help. */
   explainAbsence(): { error: RedisSentinelError; isFinal: boolean } | undefined;
   /** Where to dial an address that a node or a sentinel announces. */

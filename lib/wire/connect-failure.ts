@@ -16,6 +16,8 @@ export class ConnectFailure extends Error {
     message: string,
     /** Whether trying again cannot help until someone changes a setting. */
     readonly isFinal = false,
+    /** Whether the host answered that nothing listens there. */
+    readonly isRefused = false,
   ) {
     super(message);
   }
@@ -54,7 +56,8 @@ export function explainFailure(
   if (code === 'ENOTFOUND' || code === 'EAI_AGAIN') {
     return new ConnectFailure('dns', `the name ${endpoint.host} does not resolve (${code})`);
   }
-  if (step === 'tcp') return new ConnectFailure(step, `cannot connect (${what})`);
+  if (step === 'tcp')
+    return new ConnectFailure(step, `cannot connect (${what})`, false, code === 'ECONNREFUSED');
   if (code === 'ERR_TLS_CERT_ALTNAME_INVALID') {
     const fix = 'reach it by a name in its certificate, or set tls.servername';
     return new ConnectFailure('tls', `its certificate is not for ${endpoint.host}; ${fix}`, true);
@@ -78,7 +81,8 @@ export function explainFailure(
     return new ConnectFailure('login', `it ${problem} ${names}`, true);
   }
   if (/^ERR unknown command/.test(text)) {
-    return new ConnectFailure(step, 'it does not know HELLO; Redis 6.2 or later is needed', true);
+    const causes = 'undo a rename-command of it, or else Redis 6.2 or later is needed';
+    return new ConnectFailure(step, `it does not know HELLO; ${causes}`, true);
   }
   if (step === 'database') {
     const isFinal = /^(ERR|NOPERM)/.test(text);

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import Denque from 'denque';
 import { nextTick, performance } from './clock.js';
 import { createDecoder } from './resp-decoder.js';
-import { type Argument, type Bytes, encodeCommand, joinBytes } from './resp.js';
+import { type Argument, type Bytes, encodeCommand, type Fields, joinBytes } from './resp.js';
 import type { Endpoint } from './socket.js';
 import { withDeadline } from './timers.js';
 
@@ -23,6 +23,9 @@ export interface Identity {
   /** Differs for each run of a server. */
   runId: string;
   version: string;
+  role: string;
+  /** The whole of `INFO`, if the ACL lets us ask. */
+  info?: Fields;
 }
 
 /** Far below V8's longest string. */
@@ -32,7 +35,7 @@ const MAX_UNSENT_BYTES = 2 ** 24;
 
 /** One socket that matches replies to receivers. It never reconnects and never sends twice. */
 export class Connection {
-  identity: Identity = { id: '', runId: '', version: '' };
+  identity: Identity = { id: '', runId: '', version: '', role: '' };
   /** The digests of the scripts that this server has been sent. Replaced when in doubt. */
   scripts = new Set<string>();
   /** When bytes last arrived. */
@@ -50,7 +53,7 @@ export class Connection {
   private isFlushScheduled = false;
 
   constructor(
-    private readonly socket: Socket,
+    readonly socket: Socket,
     readonly endpoint: Endpoint,
   ) {
     const decode = createDecoder({
@@ -70,6 +73,10 @@ export class Connection {
     socket.on('error', (error) => this.close(error));
     socket.on('end', () => this.close(new Error('the server closed the connection')));
     socket.on('close', () => this.close(new Error('the connection closed')));
+  }
+
+  get isAwaitingReplies(): boolean {
+    return !this.receivers.isEmpty();
   }
 
   get isCongested(): boolean {

@@ -21,6 +21,8 @@ export interface DialOptions {
   db?: number;
   /** RESP3, which carries commands and messages on one connection. */
   pushes?: boolean;
+  /** Which of a name's addresses to try first. */
+  firstAddress?: number;
   timeoutMs?: number;
   signal?: AbortSignal;
   /** Told of each step as it begins. */
@@ -32,40 +34,43 @@ export const DIAL_TIMEOUT_MS = 2_000;
 /** Connects, logs in and checks the role, in one round trip. Rejects with a `ConnectFailure`. */
 export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Connection> {
   const { access, signal, timeoutMs = DIAL_TIMEOUT_MS } = options;
-  const socket = openSocket(endpoint, access);
-  const connection = new Connection(socket, endpoint);
+  const attempt = new AbortController();
+  const abort = (): void => attempt.abort(new Error('the attempt was given up'));
+  const cancelTimeout = afterReading(timeoutMs, () =>
+    attempt.abort(new Error(`no answer within ${timeoutMs} ms`)),
+  );
+  signal?.addEventListener('abort', abort);
 
   let step: ConnectStep = 'tcp';
   const begin = (next: ConnectStep): void => {
     step = next;
     options.onStep?.(next);
   };
-  socket.once('connect', () => begin(access.tls ? 'tls' : 'greeting'));
-  socket.once('secureConnect', () => begin('greeting'));
-  const abort = (): void => connection.close(new Error('the attempt was given up'));
-  const cancelTimeout = afterReading(timeoutMs, () =>
-    connection.close(new Error(`no answer within ${timeoutMs} ms`)),
-  );
-  signal?.addEventListener('abort', abort);
-
+  let connection: Connection | undefined;
   let password: string | undefined;
   try {
-    // The login must not be written before the server's certificate has been verified.
-    const closed = new Promise<never>((_, reject) => (connection.onClose = reject));
-    const ready = new Promise((resolve) =>
-      socket.once(access.tls ? 'secureConnect' : 'connect', resolve),
-    );
-    await Promise.race([ready, closed]);
+    const socket = await openSocket(endpoint, access, attempt.signal, options.firstAddress);
+    const opened = (connection = new Connection(socket, endpoint));
+    const closed = new Promise<never>((_, reject) => (opened.onClose = reject));
+    closed.catch(() => {});
+    attempt.signal.throwIfAborted();
+    attempt.signal.addEventListener('abort', () => opened.close(attempt.signal.reason as Error));
+
+    if (access.tls) {
+      begin('tls');
+      // The login must not be written before the server's certificate has been verified.
+      await Promise.race([new Promise((resolve) => socket.once('secureConnect', resolve)), closed]);
+    }
     begin('login');
     password = await Promise.race([askPassword(access), closed]);
     begin('greeting');
-    await shakeHands(connection, { ...options, access: { ...access, password } }, () =>
+    await shakeHands(opened, { ...options, access: { ...access, password } }, () =>
       begin('database'),
     );
-    if (connection.closeReason) throw connection.closeReason;
-    return connection;
+    if (opened.closeReason) throw opened.closeReason;
+    return opened;
   } catch (error) {
-    connection.close(error as Error);
+    connection?.close(error as Error);
     throw explainFailure(error as Error, step, {
       endpoint,
       ...options,
@@ -107,20 +112,23 @@ async function shakeHands(
     connection.call(['HELLO', options.pushes ? 3 : 2, ...login, 'SETNAME', name]),
     options.db ? connection.call(['SELECT', options.db]).catch((error: Error) => error) : 'OK',
     ifAllowed('CLIENT', 'INFO'),
-    ifAllowed('INFO', 'server'),
+    ifAllowed('INFO'),
   ]);
   const greeting = parsePairs(hello);
   checkRole(greeting, options);
   if (selected instanceof ReplyError) onSelectRefused();
   if (selected !== 'OK') throw selected;
 
-  const { id = '', version = '' } = greeting;
+  const { id = '', version = '', role = '' } = greeting;
+  const info = server ? parseInfo(server) : undefined;
   connection.identity = {
     id,
     version,
+    role,
+    info,
     seenAs: /\baddr=(\S+)/.exec(String(client))?.[1],
     // Without INFO, take each connection for a new run: the cost is a restarted scan.
-    runId: parseInfo(server).run_id ?? String(Math.random()),
+    runId: info?.run_id ?? String(Math.random()),
   };
 }
 

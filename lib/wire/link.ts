@@ -25,11 +25,13 @@ export class Link {
   endpoint?: Endpoint;
 
   /** Why the last attempt failed, until one succeeds or the endpoint changes. */
-  private failure?: ConnectFailure;
+  failure?: ConnectFailure;
   private step: ConnectStep = 'tcp';
   private attempt?: AbortController;
   private redial?: NodeJS.Timeout;
   private failures = 0;
+  /** Moves on after each miss, as a name may stand for several nodes. */
+  private firstAddress = 0;
   private timeoutMs = DIAL_TIMEOUT_MS;
 
   constructor(
@@ -59,6 +61,12 @@ export class Link {
     previous?.close(new Error(reason));
   }
 
+  /** Dials the same endpoint again, in the hope of another node behind it. */
+  tryAnother(): void {
+    this.firstAddress++;
+    this.point(this.endpoint);
+  }
+
   private connect(endpoint: Endpoint): void {
     const { signal } = (this.attempt = new AbortController());
     const { timeoutMs } = this;
@@ -68,6 +76,7 @@ export class Link {
       ...this.options,
       signal,
       timeoutMs,
+      firstAddress: this.firstAddress,
       onStep: (step) => (this.step = step),
     }).then(
       (connection) => {
@@ -80,6 +89,7 @@ export class Link {
         const wasSlow = performance.now() - startedAt > timeoutMs / 2;
         if (wasSlow) this.timeoutMs = Math.min(2 * timeoutMs, MAX_DIAL_TIMEOUT_MS);
         this.failure = failure;
+        this.firstAddress++;
         this.connectLater(endpoint);
         this.listener.failed?.(failure);
       },

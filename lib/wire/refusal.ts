@@ -12,6 +12,7 @@ const PREAMBLE =
 const REMEDIES: [RegExp, Refusal['remedy']][] = [
   [/^READONLY (You can't write|Can not run script)/, 'find-master'],
   [/^(ERR )?Transaction contains write commands but instance is now a read-only/, 'find-master'],
+  [/^REDIRECT \S+:\d+$/, 'find-master'],
   [/^MASTERDOWN Link with (MASTER|PRIMARY) is down/, 'find-master'],
   [/^UNBLOCKED force unblock/, 'find-master'],
   [/^ERR WAIT cannot be used with (replica|slave) instances/, 'find-master'],

@@ -18,9 +18,12 @@ const POLICY = [
 export function serveDashboardPage(app: NestExpressApplication): void {
   const page = readFileSync(join(FOLDER, '../page.html'));
   app.useStaticAssets(FOLDER, { prefix: '/dashboard/assets' });
-  app.getHttpAdapter().get('/dashboard', (_request: unknown, response: ServerResponse) => {
-    response.setHeader('Content-Type', 'text/html; charset=utf-8');
-    response.setHeader('Content-Security-Policy', POLICY);
-    response.end(page);
-  });
+  app
+    .getHttpAdapter()
+    .getInstance()
+    .get('/dashboard', (_request: unknown, response: ServerResponse) => {
+      response.setHeader('Content-Type', 'text/html; charset=utf-8');
+      response.setHeader('Content-Security-Policy', POLICY);
+      response.end(page);
+    });
 }

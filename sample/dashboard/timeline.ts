@@ -45,6 +45,12 @@ function describe(event: RedisSentinelEvent): string {
       return 'The master is out of reach, so calls wait';
     case 'connection-back':
       return `Connected to ${addressOf(event.master)}`;
+    case 'writes-lost':
+      return `Up to ${event.atMost} acknowledged writes are lost`;
+    case 'master-isolated':
+      return `Neither most sentinels nor any replica vouches for ${addressOf(event.master)}`;
+    case 'master-confirmed':
+      return `${addressOf(event.master)} is vouched for again`;
     case 'subscription-gap':
       return `Subscriptions are back after ${event.durationMs} ms`;
   }

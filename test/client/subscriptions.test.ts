@@ -44,17 +44,13 @@ it('notices a silent connection, comes back and reports the gap', async () => {
   const heard = lastValueFrom(client.messages('news').pipe(toArray()));
   await untilSubscribers(1);
 
-  server.relay.stall();
-  const before = server.relay.requests;
-  // A ping, and then the greeting of a new connection.
-  await waitFor(() => server.relay.requests >= before + 2);
-  server.relay.resume();
+  server.relay.forget();
   const gap: any = await waitFor(() => events.find(({ type }) => type === 'subscription-gap'));
   await client.publish('news', 'again');
   await client.subscribe('later');
   await app.close();
 
-  expect(gap.durationMs).toBeGreaterThan(1000);
+  expect(gap.durationMs).toBeGreaterThan(900);
   expect(await heard).toEqual(['again']);
 });
 

@@ -12,19 +12,25 @@ export interface Relay {
   stall(): void;
   /** Delivers what was held, and carries on. */
   resume(): void;
+  /** Drops all that the open connections send from now on, as a NAT that forgot them. New ones work. */
+  forget(): void;
   /** Closes the open connections and forgets what they held. New ones are accepted. */
   hangUp(): void;
   close(): Promise<void>;
 }
 
-/** A TCP relay on loopback that puts network faults between a client and a node. */
-export async function startRelay(target: { host: string; port: number }): Promise<Relay> {
+/** A TCP relay on loopback that puts network faults between a client and a node. `delay` is each way. */
+export async function startRelay(
+  target: { host: string; port: number },
+  { delay = 0 } = {},
+): Promise<Relay> {
   const sockets = new Set<Socket>();
+  const forgotten = new WeakSet<Socket>();
   const drops: (string | RegExp)[] = [];
   let held: (() => void)[] | undefined;
   let requests = 0;
 
-  const deliver = (step: () => void) => (held ? held.push(step) : step());
+  const pass = (step: () => void) => (held ? held.push(step) : step());
   const hangUp = () => sockets.forEach((socket) => socket.destroy());
 
   function takeDrop(chunk: Buffer): boolean {
@@ -38,6 +44,8 @@ export async function startRelay(target: { host: string; port: number }): Promis
   const server = createServer({ noDelay: true }, (client) => {
     const upstream = connect({ host: target.host, port: target.port, noDelay: true });
     let doomed = false;
+    const deliver = (step: () => void) =>
+      forgotten.has(client) || pass(delay ? () => void setTimeout(step, delay) : step);
 
     client.on('data', (chunk) => {
       requests++;
@@ -80,6 +88,7 @@ export async function startRelay(target: { host: string; port: number }): Promis
       held = undefined;
       steps.forEach((step) => step());
     },
+    forget: () => sockets.forEach((socket) => forgotten.add(socket)),
     hangUp,
     async close() {
       hangUp();

@@ -1,8 +1,9 @@
 import type { Command } from 'ioredis';
 import { performance } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
-import type { Bytes } from '../../wire/resp.js';
+import { type Bytes, encodeCommand, joinBytes } from '../../wire/resp.js';
 import type { CommandInfo } from '../commands/command-table.js';
+import { type OpenStreamId, openStreamIds } from '../commands/stream-ids.js';
 import type { ClientContext } from '../context.js';
 import { CommandCall } from './command-call.js';
 import type { Refusal } from '../../wire/refusal.js';
@@ -19,6 +20,7 @@ export class BlockingCall extends CommandCall {
   /** Set while we ask Redis to unblock it, which proves that it has not run. */
   isBeingUnblocked = false;
   private firstSentAt?: number;
+  private openIds: OpenStreamId[] = [];
 
   constructor(
     context: ClientContext,
@@ -33,6 +35,20 @@ export class BlockingCall extends CommandCall {
     this.deadline += this.waitMs;
   }
 
+  override get mayBlock(): boolean {
+    return true;
+  }
+
+  override get replies(): number {
+    return this.openIds.length + 1;
+  }
+
+  override receive(reply: unknown): boolean {
+    const id = this.openIds.shift();
+    id?.pin(reply);
+    return !id && super.receive(reply);
+  }
+
   override encode(connection: Connection): Bytes {
     const now = performance.now();
     this.firstSentAt ??= now;
@@ -43,7 +59,10 @@ export class BlockingCall extends CommandCall {
       this.command.args[this.block.at] = String(ms / this.block.unit);
     }
     this.isBeingUnblocked = false;
-    return super.encode(connection);
+    this.openIds = openStreamIds(this.command);
+    const bytes = super.encode(connection);
+    if (this.openIds.length === 0) return bytes;
+    return joinBytes([...this.openIds.map(({ question }) => encodeCommand(question)), bytes]);
   }
 
   override refusal(): Refusal | undefined {

@@ -4,6 +4,10 @@ import type { Connection } from '../../wire/connection.js';
 import type { Bytes } from '../../wire/resp.js';
 import type { Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
+import type { Requirement } from '../durability/confirmation-rule.js';
+import { requirementOn } from '../durability/confirmations.js';
+import { type DataChange, dataChangeOf } from '../durability/data-change.js';
+import type { Span } from '../durability/find-loss.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
 
 /** The keys that a call touches. `undefined` stands for any key. */
@@ -22,6 +26,14 @@ export abstract class Call {
   pipeline: object | undefined = undefined;
   /** For a read that a replica may answer: how far that replica must have got. */
   replicaMark: number | undefined = undefined;
+  /** Confirmed as under `waitForReplicas: 'auto'`, whatever the client's options. */
+  isDurable = false;
+  /** For a write: where the ledger has it. */
+  span: Span | undefined = undefined;
+  /** Its bytes, once it has been found large enough to be past a server's limit. */
+  largeSize = 0;
+  /** How often in a row the server closed the connection while it was out. */
+  closes = 0;
 
   protected reply: unknown = undefined;
   private listeners: ((succeeded: boolean) => void)[] | undefined = undefined;
@@ -57,6 +69,21 @@ export abstract class Call {
     return this.effect === 'read';
   }
 
+  /** Whether Redis may rightly take long to answer it. */
+  get mayBlock(): boolean {
+    return false;
+  }
+
+  /** What must confirm it, if it is a write. */
+  get requirement(): Requirement {
+    const { topology, settings } = this.context;
+    return requirementOn(topology, this.isDurable ? 'auto' : settings.waitForReplicas);
+  }
+
+  get dataChange(): DataChange {
+    return dataChangeOf(this.name, this.reply);
+  }
+
   /** Takes one reply, and tells whether that was the last of this attempt. */
   receive(reply: unknown): boolean {
     this.reply = reply;
@@ -81,6 +108,12 @@ export abstract class Call {
   deliver(): void {
     if (this.isErrorReply) return this.abort(this.reply as Error);
     if (this.settle(true)) this.resolve(this.reply);
+  }
+
+  /** Passes on the reply to a write that can stand. */
+  acknowledge(): void {
+    this.context.ledger.acknowledge(this);
+    this.deliver();
   }
 
   /** Gives up, with the code that is true of this call. */

@@ -13,6 +13,10 @@ export class WaitCall extends CommandCall {
     this.deadline += Math.max(Number(command.args.at(-1)) || 0, 0);
   }
 
+  override get mayBlock(): boolean {
+    return true;
+  }
+
   override refusal(): undefined {
     return undefined;
   }

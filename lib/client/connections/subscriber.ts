@@ -1,6 +1,8 @@
 import { ReplyError } from 'ioredis';
-import { performance, queueMicrotask } from '../../wire/clock.js';
+import { commandRefused } from '../../errors.js';
+import { performance, queueMicrotask, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
+import { RECORD_MARKER } from '../calls/records.js';
 import type { ClientContext } from '../context.js';
 import { NodeLink } from '../lanes/node-link.js';
 
@@ -20,14 +22,18 @@ interface Subscription {
   name: Buffer;
   listeners: Set<Listener>;
   isConfirmed: boolean;
+  /** Once it has been, a refusal is reported and tried again, as its listeners rely on it. */
+  wasConfirmed: boolean;
 }
+
+export const RESUBSCRIBE_MS = 250;
 
 /** A client's subscriptions, on a connection of their own that follows the master. */
 export class Subscriber {
   private readonly subscriptions = new Map<string, Subscription>();
   private readonly link: NodeLink;
   private connection?: Connection;
-  private deafSince?: number;
+  private gapSince?: number;
   private isClosed = false;
 
   /** @param bareName A channel or pattern as the user gave it. */
@@ -37,7 +43,7 @@ export class Subscriber {
   ) {
     this.link = new NodeLink(
       context,
-      { purpose: 'subscriber', listens: true },
+      { purpose: 'subscriber', listens: true, movesEarly: true },
       { up: (connection) => void this.restore(connection), down: () => this.noteGap() },
     );
   }
@@ -48,13 +54,25 @@ export class Subscriber {
 
   add(kind: SubscriptionKind, name: Buffer, listener: Listener): void {
     if (this.isClosed) return listener.ended();
+    const refusal = refuseKeyspaceChannel(
+      kind,
+      this.bareName(kind, name),
+      this.context.settings.channelPrefix,
+    );
+    if (refusal) return listener.ended(refusal);
     const known = this.subscriptions.get(idOf(kind, name));
     if (known) {
       known.listeners.add(listener);
       if (known.isConfirmed) listener.confirmed?.();
       return;
     }
-    const subscription = { kind, name, listeners: new Set([listener]), isConfirmed: false };
+    const subscription = {
+      kind,
+      name,
+      listeners: new Set([listener]),
+      isConfirmed: false,
+      wasConfirmed: false,
+    };
     this.subscriptions.set(idOf(kind, name), subscription);
     if (this.connection) void this.request(this.connection, subscription);
     else this.link.start();
@@ -79,14 +97,62 @@ export class Subscriber {
     this.connection = connection;
     connection.onPush = (message) => this.dispatch(message as Buffer[]);
     const all = [...this.subscriptions.values()];
-    await Promise.all(all.map((subscription) => this.request(connection, subscription)));
+    const { gapSince } = this;
+    const answers = await Promise.all(all.map((one) => this.request(connection, one)));
+    if (connection.closeReason || gapSince === undefined) return;
+    this.gapSince = undefined;
+    this.reportGap(
+      all.filter((_, at) => answers[at] === true),
+      gapSince,
+    );
 
-    const { deafSince } = this;
-    if (connection.closeReason || deafSince === undefined) return;
-    this.deafSince = undefined;
-    if (all.length === 0) return;
+    const refused = all.filter((_, at) => answers[at] instanceof Error);
+    if (refused.length === 0) return;
+    const names = refused.map(({ kind, name }) => this.bareName(kind, name));
+    this.context.reporter.warn(describeRefusal(this.context.settings.name, names));
+    this.gapSince = gapSince;
+    await Promise.all(refused.map((one) => this.insist(connection, one, gapSince)));
+    if (!connection.closeReason) this.gapSince = undefined;
+  }
+
+  private async insist(
+    connection: Connection,
+    subscription: Subscription,
+    gapSince: number,
+  ): Promise<void> {
+    const { kind, name } = subscription;
+    for (let answer; answer !== true; answer = await this.request(connection, subscription)) {
+      await new Promise((resolve) => setTimeout(resolve, RESUBSCRIBE_MS).unref());
+      if (connection.closeReason || this.subscriptions.get(idOf(kind, name)) !== subscription)
+        return;
+    }
+    this.reportGap([subscription], gapSince);
+  }
+
+  /** Resolves to whether it is in place, or to a refusal that is worth another try. */
+  private async request(
+    connection: Connection,
+    subscription: Subscription,
+  ): Promise<boolean | Error> {
+    try {
+      await connection.call([subscription.kind, subscription.name]);
+    } catch (error) {
+      if (!(error instanceof ReplyError)) return false;
+      // A server that is busy with a script refuses everything, and will take it later.
+      if ((error as Error).message.startsWith('BUSY')) connection.close(error as Error);
+      else if (subscription.wasConfirmed) return error as Error;
+      else this.end(subscription, error as Error);
+      return false;
+    }
+    subscription.isConfirmed = subscription.wasConfirmed = true;
+    for (const listener of [...subscription.listeners]) listener.confirmed?.();
+    return true;
+  }
+
+  private reportGap(subscriptions: Subscription[], gapSince: number): void {
+    if (subscriptions.length === 0) return;
     const names = (isPattern: boolean): string[] =>
-      all
+      subscriptions
         .filter(({ kind }) => (kind === 'psubscribe') === isPattern)
         .map(({ kind, name }) => this.bareName(kind, name));
     this.context.reporter.emit({
@@ -94,32 +160,19 @@ export class Subscriber {
       client: this.context.settings.name,
       channels: names(false),
       patterns: names(true),
-      durationMs: Math.round(performance.now() - deafSince),
+      durationMs: Math.round(performance.now() - gapSince),
     });
   }
 
-  private async request(connection: Connection, subscription: Subscription): Promise<void> {
-    try {
-      await connection.call([subscription.kind, subscription.name]);
-    } catch (error) {
-      if (!(error instanceof ReplyError)) return;
-      // A server that is busy with a script refuses everything, and will take it later.
-      if ((error as Error).message.startsWith('BUSY')) connection.close(error as Error);
-      else this.end(subscription, error as Error);
-      return;
-    }
-    subscription.isConfirmed = true;
-    for (const listener of [...subscription.listeners]) listener.confirmed?.();
-  }
-
   private noteGap(): void {
-    if (this.subscriptions.size > 0) this.deafSince ??= this.connection?.lastReadAt;
+    if (this.subscriptions.size > 0) this.gapSince ??= this.connection?.lastReadAt;
     this.connection = undefined;
     for (const subscription of this.subscriptions.values()) subscription.isConfirmed = false;
   }
 
   private dispatch([type, ...args]: Buffer[]): void {
     const event = String(type);
+    if (isAboutRecord(args)) return;
     const kind = event.replace('message', 'subscribe') as SubscriptionKind;
     const listeners =
       args[0] instanceof Buffer && this.subscriptions.get(idOf(kind, args[0]))?.listeners;
@@ -134,6 +187,34 @@ export class Subscriber {
   }
 }
 
+/** A keyspace notification names its key in the channel, or else as the message. */
+function isAboutRecord(args: Buffer[]): boolean {
+  const [channel, message] = args.slice(-2);
+  if (!(channel instanceof Buffer) || channel.indexOf('__key') !== 0) return false;
+  return channel.includes(RECORD_MARKER) || message!.includes(RECORD_MARKER);
+}
+
 export function idOf(kind: SubscriptionKind, name: Buffer): string {
   return `${kind} ${name.toString('latin1')}`;
+}
+
+/** Redis names these channels itself, so under a prefix they would stay silent for ever. */
+export function refuseKeyspaceChannel(
+  kind: string,
+  bareName: string,
+  channelPrefix: string,
+): Error | undefined {
+  if (!channelPrefix || !/^__key(space|event|\*)/.test(bareName)) return undefined;
+  return commandRefused(
+    kind,
+    'keyspace notifications ignore channelPrefix; use a client without one, or createConnection()',
+  );
+}
+
+/** The server's own words are left out, because newer ones put the username in them. */
+export function describeRefusal(client: string, names: string[]): string {
+  return (
+    `Redis refuses to renew the subscriptions of client '${client}' to ${names.join(', ')}; check ` +
+    'the ACL of this node. Their messages are missed until it agrees, and it is asked again.'
+  );
 }

@@ -6,7 +6,7 @@ import type { Prefixes } from '../commands/prefixes.js';
 import type { ClientContext } from '../context.js';
 import { idOf, type Listener, type Subscriber, type SubscriptionKind } from './subscriber.js';
 
-interface Entry extends Listener {
+interface Subscribed extends Listener {
   kind: SubscriptionKind;
   name: Buffer;
   confirmation: Promise<void>;
@@ -16,7 +16,7 @@ interface Entry extends Listener {
 
 /** `subscribe` and its kin as ioredis has them: a count for a reply, and messages as events. */
 export class SubscriptionCommands {
-  private readonly entries = new Map<string, Entry>();
+  private readonly entries = new Map<string, Subscribed>();
 
   constructor(
     private readonly context: ClientContext,
@@ -29,8 +29,10 @@ export class SubscriptionCommands {
     const kind = name.replace('unsub', 'sub') as SubscriptionKind;
     const names = command.args.map((arg) => Buffer.from(arg as string));
     const done = kind === name ? this.subscribe(kind, names) : this.unsubscribe(kind, names);
+    // As of this call, not of its answer: that is what Redis would count.
+    const count = this.entries.size;
     done.then(
-      () => command.resolve(this.entries.size),
+      () => command.resolve(count),
       (error: Error) => command.reject(error),
     );
   }
@@ -67,18 +69,18 @@ export class SubscriptionCommands {
     await Promise.all(entries.map((entry) => this.leave(entry)));
   }
 
-  private leave(entry: Entry): Promise<void> {
+  private leave(entry: Subscribed): Promise<void> {
     const id = idOf(entry.kind, entry.name);
     if (this.entries.get(id) === entry) this.entries.delete(id);
     entry.confirmed?.();
     return this.subscriber.remove(entry.kind, entry.name, entry);
   }
 
-  private enter(kind: SubscriptionKind, name: Buffer): Entry {
+  private enter(kind: SubscriptionKind, name: Buffer): Subscribed {
     const id = idOf(kind, name);
     let confirmed!: () => void;
     let fail!: (error: Error) => void;
-    const entry: Entry = {
+    const entry: Subscribed = {
       kind,
       name,
       confirmation: new Promise((resolve, reject) => ([confirmed, fail] = [resolve, reject])),

@@ -1,9 +1,7 @@
-import { performance } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { afterReading } from '../../wire/timers.js';
 
 interface Question {
-  askedAt: number;
   /** A set, not a promise's callbacks, so that a probe that gave up leaves nothing behind. */
   waiters: Set<(answer: Promise<unknown>) => void>;
 }
@@ -34,15 +32,9 @@ export function askOnce<T>(
   });
 }
 
-/** How long the connection has been silent while a question was waiting. */
-export function silenceOf(connection: Connection): number {
-  const times = [...(unanswered.get(connection)?.values() ?? [])].map(({ askedAt }) => askedAt);
-  return Math.max(0, performance.now() - Math.max(connection.lastReadAt, Math.min(...times)));
-}
-
 function pose(connection: Connection, topic: string, ask: () => Promise<unknown>): Question {
   const questions = unanswered.get(connection) ?? new Map<string, Question>();
-  const question: Question = { askedAt: performance.now(), waiters: new Set() };
+  const question: Question = { waiters: new Set() };
   unanswered.set(connection, questions.set(topic, question));
 
   const answer = ask();

@@ -9,6 +9,8 @@ import type { PendingCalls } from './pending-calls.js';
 export interface TimeoutHost {
   readonly queue: SendQueue;
   pending(): PendingCalls | undefined;
+  /** Answered by a master that has been replaced, and waiting for word of the next. */
+  undecided(): Call[];
   /** Why calls are waiting. */
   explainWait(): Error | undefined;
 }
@@ -50,7 +52,7 @@ export class CallTimeouts {
   }
 
   private expire(now: number): void {
-    const { commandTimeout, waitForReplicas } = this.settings;
+    const { commandTimeout } = this.settings;
     const pending = this.host.pending();
     const limit = `commandTimeout (${commandTimeout} ms)`;
     let next = Infinity;
@@ -64,7 +66,9 @@ export class CallTimeouts {
     const unsent = late(pending?.refused).concat(
       this.host.queue.take((call) => isLate(call, this.waitsUntil(call))),
     );
-    const unconfirmed = late(pending?.unconfirmed);
+    const unconfirmed = late(
+      pending?.unconfirmed.concat(this.host.undecided()) ?? this.host.undecided(),
+    );
     const unanswered = late(pending?.unanswered);
     // Before any call is given up, since that can close the lane and stop the timer.
     this.timer.throttle(size);
@@ -77,9 +81,7 @@ export class CallTimeouts {
     }
     for (const call of [...unconfirmed, ...unanswered]) call.mayHaveRun = true;
     for (const call of unconfirmed) {
-      call.giveUp(
-        `fewer than ${waitForReplicas} replicas (waitForReplicas) confirmed it within ${limit}.`,
-      );
+      call.giveUp(`${explainUnconfirmed(call)} within ${limit}.`);
     }
     for (const call of unanswered) call.giveUp(`Redis did not answer within ${limit}.`);
 
@@ -91,4 +93,11 @@ export class CallTimeouts {
       pending.connection.close(new Error('the connection fell silent'));
     }
   }
+}
+
+function explainUnconfirmed({ requirement }: Call): string {
+  if (requirement === 0) return 'its master was being replaced, and that did not end';
+  return requirement === 'auto'
+    ? 'neither the replicas nor most sentinels confirmed it'
+    : `fewer than ${requirement} replicas (waitForReplicas) confirmed it`;
 }

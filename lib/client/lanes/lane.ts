@@ -1,17 +1,20 @@
 import { backoffDelay } from '../../options/backoff.js';
-import { clearTimeout, setTimeout } from '../../wire/clock.js';
+import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import type { ConnectFailure } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
-import type { Call } from '../calls/call.js';
+import { DeadPathError } from '../../wire/dead-path.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
+import type { Call } from '../calls/call.js';
 import type { ClientContext } from '../context.js';
-import { SendQueue } from './send-queue.js';
+import { UndecidedWrites } from '../durability/undecided-writes.js';
 import { CallTimeouts } from './call-timeouts.js';
-import { StaleConnections } from './stale-connections.js';
-import { PendingCalls } from './pending-calls.js';
 import type { Flushable } from './flush-scheduler.js';
 import { NodeLink, type NodeLinkOptions } from './node-link.js';
-import { type SentCall, planResend } from './plan-resend.js';
+import { explainOversize, isToBlame } from './oversize.js';
+import { PendingCalls } from './pending-calls.js';
+import { planResend, type SentCall } from './plan-resend.js';
+import { SendQueue } from './send-queue.js';
+import { StaleConnections } from './stale-connections.js';
 
 export interface LaneOptions extends NodeLinkOptions {
   /** How many commands may wait while nothing can be sent. */
@@ -30,6 +33,9 @@ const GIVE_UP_REASONS = {
   attempts: 'it has used up retry.attempts',
 };
 
+/** A longer queue that Redis refuses is not sent again until its first call has got through. */
+const MAX_RETRIED_TOGETHER = 16;
+
 /** Gets calls to one node in order, across the connections that it takes, or says why it could not. */
 export class Lane implements Flushable {
   readonly link: NodeLink;
@@ -39,8 +45,11 @@ export class Lane implements Flushable {
   private readonly timeouts: CallTimeouts;
   private readonly stale = new StaleConnections();
   private pending?: PendingCalls;
-  private pause?: { refusal: Refusal; timer: NodeJS.Timeout };
-  private lastRefusal?: Error;
+  private undecided?: UndecidedWrites;
+  /** Stands until what is sent after a backoff has got through. */
+  private refused?: { refusal: Refusal; state: 'backoff' | 'due' | 'probing' };
+  private timer?: NodeJS.Timeout;
+  private stoppedSince = Infinity;
 
   constructor(
     private readonly context: ClientContext,
@@ -50,13 +59,15 @@ export class Lane implements Flushable {
     this.timeouts = new CallTimeouts(context.settings, {
       queue: this.queue,
       pending: () => this.pending,
+      undecided: () => this.undecided?.calls ?? [],
       explainWait: () => this.explainWait(),
     });
     this.link = new NodeLink(context, options, {
       up: (connection) => this.onConnect(connection),
       down: (reason) => this.onDisconnect(reason),
-      unreachable: (failure) => this.noteUnreachable(failure),
-      changed: () => this.resume(),
+      unreachable: (failure) => this.onUnreachable(failure),
+      changed: () => this.onTopologyChange(),
+      mayBlock: () => this.pending?.first?.mayBlock === true,
     });
   }
 
@@ -68,17 +79,12 @@ export class Lane implements Flushable {
     return this.timeouts.isUnreachable;
   }
 
-  /** Whether a write would be sent at once. */
-  private get isFlowing(): boolean {
-    return this.pending?.isOpen === true && !this.pause && !this.link.topology.isHolding;
-  }
-
   get queueDepth(): number {
     return this.queue.size;
   }
 
   get isAwaitingReplies(): boolean {
-    return this.pending?.isAwaitingReplies === true;
+    return this.pending?.first !== undefined;
   }
 
   get unanswered(): Call[] {
@@ -90,11 +96,20 @@ export class Lane implements Flushable {
     return this.queue.size > 0 || this.openCalls().some((call) => call.size > 0);
   }
 
+  /** Since when the node has kept this lane waiting with no progress. */
+  get stalledSince(): number {
+    return Math.min(this.stoppedSince, this.pending?.stalledSince ?? Infinity);
+  }
+
+  private get takesWrites(): boolean {
+    return !!this.pending && !this.refused && !this.link.topology.isHolding;
+  }
+
   /** Every call that has not settled, oldest first. */
   openCalls(): Call[] {
     const { unconfirmed = [], refused = [], unanswered = [] } = this.pending ?? {};
-    return unconfirmed
-      .concat(refused, unanswered, this.queue.toArray())
+    return (this.undecided?.calls ?? [])
+      .concat(unconfirmed, refused, unanswered, this.queue.toArray())
       .filter((call) => !call.isSettled);
   }
 
@@ -102,7 +117,7 @@ export class Lane implements Flushable {
     if (this.closeReason) return call.rejectSoon(this.closeReason);
     this.flushSoon();
     const { capacity = Infinity } = this.options;
-    if (this.queue.size + call.size > capacity && !this.isFlowing) {
+    if (this.queue.size + call.size > capacity && !(this.takesWrites && this.pending!.isOpen)) {
       return call.rejectSoon(`${capacity} commands are waiting already (maxQueuedCommands).`);
     }
     this.queue.push(call);
@@ -119,77 +134,97 @@ export class Lane implements Flushable {
     this.closeReason = reason;
     this.link.stop();
     this.timeouts.stop();
-    clearTimeout(this.pause?.timer);
-    for (const call of this.queue.take(() => true)) call.giveUp(reason);
+    clearTimeout(this.timer);
+    for (const call of this.openCalls()) call.giveUp(reason);
+    this.queue.take(() => true);
   }
 
   flush(): void {
     if (this.closeReason) return;
-    const { pending, queue, pause } = this;
-    if (!pending) return this.link.start();
-    if (pending.isOpen && pause?.refusal.remedy !== 'pause') {
-      const canWrite = this.isFlowing;
-      for (let call; (call = queue.next(canWrite));) {
-        if (call.attempts > 0) this.context.counters.retries += call.size;
-        pending.send(call);
-      }
+    const { pending, queue } = this;
+    if (!pending) {
+      this.noteFlow();
+      return this.link.start();
+    }
+    if (this.undecided) return;
+    if (this.refused?.state === 'probing' && pending.isOpen) {
+      this.refused = undefined;
+      this.noteFlow();
+    }
+
+    const { takesWrites, refused } = this;
+    if (refused?.refusal.remedy !== 'pause') {
+      while (pending.isOpen && this.send(pending, takesWrites ? queue.shift() : queue.shiftRead()));
+    }
+    if (refused?.state === 'due' && !this.link.topology.isHolding) {
+      let allowance = queue.size > MAX_RETRIED_TOGETHER ? 1 : Infinity;
+      while (allowance-- > 0 && pending.isOpen && this.send(pending, queue.shift()))
+        refused.state = 'probing';
+      if (refused.state !== 'due') pending.drain();
     }
     pending.flush();
+  }
+
+  private send(pending: PendingCalls, call: Call | undefined): boolean {
+    if (!call) return false;
+    const delay = this.context.successor.publishDelay(call.name);
+    if (delay > 0) this.after(delay, () => {});
+    else if (pending.send(call)) return true;
+    this.queue.putBack([call]);
+    return false;
   }
 
   private flushSoon(): void {
     this.context.scheduler.request(this);
   }
 
+  private after(ms: number, then: () => void): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => {
+      then();
+      this.flushSoon();
+    }, ms);
+  }
+
   private onConnect(connection: Connection): void {
     this.stale.killVia(connection);
     this.timeouts.isUnreachable = false;
     connection.onDrain = () => this.flushSoon();
-    const { waitForReplicas } = this.context.settings;
-    this.pending = new PendingCalls(connection, waitForReplicas === 'auto' ? 1 : waitForReplicas, {
+    this.pending = new PendingCalls(this.context, connection, {
       wantFlush: () => this.flushSoon(),
-      refused: (refusal, attempts) => this.recover(attempts, refusal.cause, refusal),
+      refused: (refusal, calls) => this.requeue(calls, refusal.cause, refusal),
     });
-    this.flushSoon();
-    this.options.onChange?.();
+    if (!this.options.replica) this.context.ledger.noteConnection(connection);
+    this.decideWrites();
+    this.noteChange();
   }
 
   private onDisconnect(reason: Error): void {
     const pending = this.pending!;
+    const { connection, unanswered, endOfWrites } = pending;
     this.pending = undefined;
-    if (pending.unanswered.some((call) => call.effect !== 'read'))
-      this.stale.abandon(pending.connection);
-    this.recover(pending.attemptsAtClose(), reason, refusalIn(reason));
-    this.options.onChange?.();
-  }
+    if (unanswered.some((call) => call.effect !== 'read')) this.stale.abandon(connection);
+    const isServers = this.link.isAt(connection) && !(reason instanceof DeadPathError);
+    for (const call of unanswered) call.closes = isServers ? call.closes + 1 : 0;
+    if (this.refused?.state === 'probing') this.refused.state = 'due';
 
-  private recover(attempts: SentCall[], cause: Error, refusal?: Refusal): void {
-    const { retry } = this.context.settings;
-    const { resend, giveUp } = planResend(attempts, retry.attempts);
-    this.queue.putBack(resend);
-    this.lastRefusal = refusal?.cause;
-
-    if (refusal && refusal.remedy !== 'resend' && resend[0] && !this.closeReason) {
-      clearTimeout(this.pause?.timer);
-      const delay = backoffDelay(retry.backoff, resend[0].attempts);
-      this.pause = { refusal, timer: setTimeout(() => this.resume(), delay) };
+    const calls = pending.atClose(reason);
+    if (endOfWrites && pending.unconfirmed.length > 0 && !this.closeReason) {
+      this.undecided = new UndecidedWrites(calls, pending.unconfirmed, endOfWrites, reason);
+    } else {
+      this.requeue(calls, reason, refusalIn(reason));
     }
-    for (const { call, why } of giveUp) {
-      call.giveUp(this.closeReason ?? `${GIVE_UP_REASONS[why]} (${cause.message}).`, cause);
-    }
-    if (this.closeReason) return;
-    this.flushSoon();
-    this.options.onRequeue?.();
+    this.noteChange();
   }
 
-  private resume(): void {
-    clearTimeout(this.pause?.timer);
-    this.pause = undefined;
-    this.flushSoon();
-    this.options.onChange?.();
+  private onTopologyChange(): void {
+    this.refused = undefined;
+    this.pending?.noteHold(this.link.topology.isHolding);
+    this.decideWrites();
+    this.noteChange();
   }
 
-  private noteUnreachable(failure?: ConnectFailure): void {
+  private onUnreachable(failure?: ConnectFailure): void {
     this.timeouts.isUnreachable = true;
     // No failover brings a database that does not exist, as one from `db(99)`.
     if (failure?.step === 'database' && failure.isFinal) {
@@ -199,8 +234,55 @@ export class Lane implements Flushable {
     this.options.onChange?.();
   }
 
+  private decideWrites(): void {
+    const { undecided, connection } = this;
+    if (!undecided || !connection || this.link.topology.isHolding) return;
+    this.undecided = undefined;
+    undecided.acknowledgeSurvivors(connection);
+    this.requeue(undecided.sent, undecided.cause);
+  }
+
+  private requeue(calls: SentCall[], cause: Error, refusal?: Refusal): void {
+    const { retry } = this.context.settings;
+    const giveUp = (call: Call, reason: string): void => {
+      const sentences = [`${reason} (${cause.message}).`, explainOversize(call) ?? []];
+      call.giveUp(this.closeReason ?? sentences.flat().join(' '), cause);
+    };
+    for (const { call } of calls)
+      if (isToBlame(call)) giveUp(call, 'it keeps losing the connection');
+
+    const plan = planResend(calls, retry.attempts);
+    this.queue.putBack(plan.resend);
+    if (refusal && refusal.remedy !== 'resend' && !this.closeReason) {
+      const refused: Lane['refused'] = (this.refused = { refusal, state: 'backoff' });
+      this.noteFlow();
+      const attempts = calls.find(({ state }) => state === 'refused')?.call.attempts ?? 1;
+      this.after(backoffDelay(retry.backoff, attempts), () => (refused.state = 'due'));
+    }
+    for (const { call, why } of plan.giveUp) giveUp(call, GIVE_UP_REASONS[why]);
+    if (this.closeReason) return;
+    this.flushSoon();
+    this.options.onRequeue?.();
+  }
+
+  private noteFlow(): void {
+    this.stoppedSince = this.takesWrites
+      ? Infinity
+      : Math.min(this.stoppedSince, performance.now());
+  }
+
+  private noteChange(): void {
+    this.noteFlow();
+    this.flushSoon();
+    this.options.onChange?.();
+  }
+
   private explainWait(): Error | undefined {
     if (this.link.topology.isHolding) return new Error('Sentinel is still promoting a replica.');
-    return this.link.explainAbsence()?.error ?? this.lastRefusal;
+    const { refusal } = this.refused ?? {};
+    if (!refusal || this.isUnreachable) return this.link.explainAbsence()?.error;
+    return refusal.remedy === 'find-master'
+      ? this.link.explainDemotion(refusal.cause)
+      : refusal.cause;
   }
 }

@@ -1,9 +1,11 @@
 import { RedisSentinelError } from '../../errors.js';
+import { sameAddress } from '../../options/address.js';
 import type { Topology } from '../../topology/topology.js';
-import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import { type ConnectFailure, describeEndpoint } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import { Link, type LinkListener } from '../../wire/link.js';
+import { type Awaited, PathMonitor } from '../../wire/path-monitor.js';
+import type { Endpoint } from '../../wire/socket.js';
 import type { Cancel } from '../../wire/timers.js';
 import type { ClientContext } from '../context.js';
 
@@ -14,6 +16,8 @@ export interface NodeLinkOptions {
   replica?: Topology;
   /** For a connection that mostly listens: RESP3, with a heartbeat to notice silence. */
   listens?: boolean;
+  /** For subscriptions: it moves to a promoted replica before the promotion is final. */
+  movesEarly?: boolean;
 }
 
 export interface NodeListener extends Pick<LinkListener, 'up' | 'down'> {
@@ -21,24 +25,26 @@ export interface NodeListener extends Pick<LinkListener, 'up' | 'down'> {
   unreachable?(failure?: ConnectFailure): void;
   /** The master or the hold on writes has changed. */
   changed?(): void;
+  /** Whether the reply that is due may rightly take long. */
+  mayBlock?(): boolean;
 }
-
-const HEARTBEAT_MS = 500;
-const HEARTBEAT_TIMEOUT_MS = 1_500;
 
 /** A connection to a client's master, wherever that is now, or to one replica. */
 export class NodeLink {
   readonly topology: Topology;
   private readonly link: Link;
   private unsubscribe?: Cancel;
-  private heartbeat?: NodeJS.Timeout;
+  private readonly target: Pick<Topology, 'master' | 'onChange'>;
 
   constructor(
-    { settings, topology }: ClientContext,
-    { purpose, replica, listens }: NodeLinkOptions,
+    private readonly context: ClientContext,
+    private readonly options: NodeLinkOptions,
     private readonly listener: NodeListener,
   ) {
+    const { settings, topology, successor } = context;
+    const { purpose, replica, listens, movesEarly } = options;
     this.topology = replica ?? topology;
+    this.target = movesEarly ? successor : this.topology;
     const masterRole = topology.masterName === undefined ? undefined : 'master';
     this.link = new Link(
       {
@@ -51,13 +57,11 @@ export class NodeLink {
       },
       {
         up: (connection) => {
-          if (listens) this.beat(connection);
+          // A replica's reads move on after a second of silence, whatever its cause.
+          if (!replica) this.monitor(connection);
           listener.up(connection);
         },
-        down: (reason) => {
-          clearTimeout(this.heartbeat);
-          listener.down(reason);
-        },
+        down: (reason) => listener.down(reason),
         failed: (failure) => {
           if (!failure.isFinal) this.topology.doubt();
           listener.unreachable?.(failure);
@@ -70,11 +74,16 @@ export class NodeLink {
     return this.link.connection;
   }
 
+  /** Whether it still points where `connection` went. */
+  isAt({ endpoint }: Connection): boolean {
+    return this.link.endpoint === endpoint;
+  }
+
   start(): void {
     if (this.unsubscribe) return;
-    this.unsubscribe = this.topology.onChange(() => this.follow());
+    this.unsubscribe = this.target.onChange(() => this.follow());
     this.topology.start();
-    this.link.point(this.topology.master);
+    this.link.point(this.target.master);
   }
 
   stop(reason?: string): void {
@@ -90,38 +99,47 @@ export class NodeLink {
 
     const { masterName } = this.topology;
     const { step, isFinal } = failure;
-    const node =
-      masterName === undefined
-        ? 'The data node'
-        : `The data node that is master of '${masterName}'`;
     const hint =
       masterName !== undefined && (step === 'dns' || step === 'tcp')
         ? ' If it is running, Sentinel announces an address that this app cannot reach: set natMap, or replica-announce-ip on the nodes.'
         : '';
-    const message = `${node}, at ${describeEndpoint(endpoint)}, cannot be used: ${failure.message}.${hint}`;
+    const message = `${this.describe(endpoint)} cannot be used by client '${this.context.settings.name}': ${failure.message}.${hint}`;
     const isMisconfigured = isFinal && (step === 'database' || step === 'role');
     const code =
       step === 'login' ? 'AUTH_FAILED' : isMisconfigured ? 'INVALID_OPTIONS' : 'UNAVAILABLE';
     return { error: new RedisSentinelError(code, message, { cause: failure }), isFinal };
   }
 
+  explainDemotion(cause: Error): Error {
+    const { endpoint } = this.link;
+    if (!endpoint || !/READONLY|REDIRECT|read-only|replica/.test(cause.message)) return cause;
+    const fix = this.topology.masterName === undefined ? '; name the master, or its sentinels' : '';
+    return new Error(`${this.describe(endpoint)} is a replica${fix} (${cause.message})`, { cause });
+  }
+
+  private describe(endpoint: Endpoint): string {
+    const { masterName } = this.topology;
+    const role = masterName === undefined ? '' : ` that is master of '${masterName}'`;
+    return `The data node${role}, at ${describeEndpoint(endpoint)},`;
+  }
+
   private follow(): void {
-    const { master } = this.topology;
+    const { master } = this.target;
     if (!master) return this.listener.unreachable?.();
     // At once: what the old master acknowledges from now on is lost.
-    if (master !== this.link.endpoint) this.link.point(master, 'the master changed');
+    if (!sameAddress(master, this.link.endpoint)) this.link.point(master, 'the master changed');
     this.listener.changed?.();
   }
 
-  private beat(connection: Connection): void {
-    this.heartbeat = setTimeout(() => {
-      const askedAt = performance.now();
-      const judge = (): void => {
-        if (connection.lastReadAt < askedAt)
-          connection.close(new Error('the connection fell silent'));
-        if (!connection.closeReason) this.beat(connection);
-      };
-      connection.call(['PING'], HEARTBEAT_TIMEOUT_MS).then(judge, judge);
-    }, HEARTBEAT_MS);
+  private monitor(connection: Connection): void {
+    const { socket, endpoint, identity } = connection;
+    const awaited = (): Awaited =>
+      !connection.isAwaitingReplies ? 'nothing' : this.listener.mayBlock?.() ? 'blocked' : 'reply';
+    const ping = (): void => void connection.call(['PING']).catch(() => {});
+    const close = (reason: Error): void => connection.close(reason);
+    const kind = this.options.listens
+      ? { ping }
+      : { maxSilenceMs: this.context.settings.commandTimeout };
+    new PathMonitor({ socket, endpoint, identity, awaited, close, ...kind }, this.context.probe);
   }
 }

@@ -11,7 +11,7 @@ export class SendQueue {
   size = 0;
   private queue = new Denque<Call>();
   /** Held writes, and the reads that must stay behind them. They come before `queue`. */
-  private held: Call[] = [];
+  private held = new Denque<Call>();
   private heldKeys = new KeySet();
 
   constructor(private readonly letsReadsPass: boolean) {}
@@ -22,18 +22,29 @@ export class SendQueue {
   }
 
   putBack(calls: readonly Call[]): void {
-    this.release();
+    // Writes go straight back among the held, so that a refused one costs no pass over the others.
+    if (calls.some((call) => call.effect === 'read')) this.release();
+    const isHolding = !this.held.isEmpty();
     for (const call of calls.toReversed()) {
-      this.queue.unshift(call);
+      (isHolding ? this.held : this.queue).unshift(call);
+      if (isHolding) this.heldKeys.add(call.keys());
       this.size += call.size;
     }
   }
 
-  /** The next call that may be sent. */
-  next(canWrite: boolean): Call | undefined {
-    if (canWrite) this.release();
+  /** The oldest call, held or not. */
+  shift(): Call | undefined {
+    const wasHolding = !this.held.isEmpty();
+    const call = (wasHolding ? this.held : this.queue).shift();
+    if (wasHolding && this.held.isEmpty()) this.heldKeys = new KeySet();
+    if (call) this.size -= call.size;
+    return call;
+  }
+
+  /** The next read that may pass the held writes. */
+  shiftRead(): Call | undefined {
     let call = this.queue.shift();
-    while (call && !canWrite && this.mustHold(call)) {
+    while (call && this.mustHold(call)) {
       this.held.push(call);
       this.heldKeys.add(call.keys());
       call = this.queue.shift();
@@ -43,7 +54,7 @@ export class SendQueue {
   }
 
   toArray(): Call[] {
-    return this.held.concat(this.queue.toArray());
+    return this.held.toArray().concat(this.queue.toArray());
   }
 
   take(isWanted: (call: Call) => boolean): Call[] {
@@ -53,7 +64,7 @@ export class SendQueue {
     if (taken.length === 0) return taken;
 
     this.queue = new Denque(kept);
-    this.held = [];
+    this.held.clear();
     this.heldKeys = new KeySet();
     for (const call of taken) this.size -= call.size;
     return taken;
@@ -61,13 +72,12 @@ export class SendQueue {
 
   private mustHold(call: Call): boolean {
     if (call.effect !== 'read') return true;
-    return this.held.length > 0 && (!this.letsReadsPass || this.heldKeys.overlaps(call.keys()));
+    return !this.held.isEmpty() && (!this.letsReadsPass || this.heldKeys.overlaps(call.keys()));
   }
 
   private release(): void {
-    if (this.held.length === 0) return;
-    for (const call of this.held.reverse()) this.queue.unshift(call);
-    this.held = [];
+    if (this.held.isEmpty()) return;
+    for (let call; (call = this.held.pop());) this.queue.unshift(call);
     this.heldKeys = new KeySet();
   }
 }

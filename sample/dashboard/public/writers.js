@@ -1,7 +1,10 @@
 import { drawChart } from './chart.js';
 import { byId, capitalised, fromTemplate, setText, syncChildren } from './dom.js';
 
-const OPTIONS = { default: 'No options set', durable: 'waitForReplicas: 1, exactlyOnce: true' };
+const OPTIONS = {
+  default: 'No options set',
+  durable: "waitForReplicas: 'auto', exactlyOnce: true",
+};
 const TONES = { lost: 'bad', doubled: 'bad', unknown: 'warn', failed: 'warn' };
 
 const seconds = (ms, digits) => `${(ms / 1000).toFixed(digits)} s`;

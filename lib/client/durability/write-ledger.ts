@@ -1,0 +1,116 @@
+import { performance } from '../../wire/clock.js';
+import type { Connection } from '../../wire/connection.js';
+import { encodeCommand, parseInfo } from '../../wire/resp.js';
+import type { Call } from '../calls/call.js';
+import { DataChange } from './data-change.js';
+import { findLoss, type Span } from './find-loss.js';
+import { parsePosition, type Position } from './position.js';
+
+const SAMPLE_MS = 1_000;
+/** Ten minutes of writing. Older spans are joined, which only makes `atMost` coarser. */
+const MAX_SPANS = 600;
+
+const INFO = encodeCommand(['INFO', 'replication', 'persistence']);
+/** Redis 6.2 takes one section, or none. */
+const OLD_INFO = encodeCommand(['INFO']);
+
+/**
+ * Knows where in the master's stream a client's acknowledged writes lie, and so whether the next
+ * master has them. It asks once a second, just ahead of a write, and so never while idle.
+ */
+export class WriteLedger {
+  /** The last that the master told, and when it was asked and answered. */
+  latest?: { position: Position; askedAt: number; answeredAt: number };
+
+  private spans: Span[] = [newSpan()];
+  private sampledAt = -Infinity;
+  private sampledOn?: Connection;
+
+  constructor(private readonly onLoss: (since: Date, atMost: number) => void) {}
+
+  /** Call it for each new connection to the master. */
+  noteConnection({ identity }: Connection): void {
+    const position = parsePosition(identity.info, identity.runId);
+    const known = this.latest?.position;
+    if (known && known.runId === identity.runId && known.history === position?.history) return;
+    this.sampledOn = undefined;
+    const span = this.open();
+    if (position) this.place(span, position, performance.now());
+  }
+
+  /** The span of the writes that are sent on `connection` next. */
+  spanFor(connection: Connection): Span {
+    this.sampleIfDue(connection);
+    // Writes on another connection could overtake a question that is still out.
+    const isOrdered = connection === this.sampledOn || !this.sampledOn;
+    const last = this.spans.at(-1)!;
+    return isOrdered || last.start ? last : (this.spans.at(-2) ?? last);
+  }
+
+  acknowledge(call: Call): void {
+    const { span } = call;
+    if (span && span.change !== DataChange.Certain)
+      span.change = Math.max(span.change, call.dataChange);
+    const last = this.spans[this.spans.length - 1]!;
+    last.acknowledged += call.size;
+    if (call.startedAt < last.earliest) last.earliest = call.startedAt;
+  }
+
+  sampleIfDue(connection: Connection): void {
+    if (performance.now() - this.sampledAt >= SAMPLE_MS) this.sample(connection);
+  }
+
+  /** Asks for the position behind what has been written. It leaves with the next flush. */
+  sample(connection: Connection, onAnswer?: (position: Position) => void): void {
+    const { info, version, runId } = connection.identity;
+    if (!info) return;
+    const askedAt = (this.sampledAt = performance.now());
+    this.sampledOn = connection;
+    const span = this.open();
+    connection.write(version.startsWith('6.') ? OLD_INFO : INFO, {
+      text: true,
+      receive: (reply) => {
+        const position = parsePosition(parseInfo(reply), runId);
+        if (!position) return;
+        this.place(span, position, askedAt);
+        onAnswer?.(position);
+      },
+    });
+  }
+
+  private open(): Span {
+    if (this.spans.length >= MAX_SPANS) {
+      const [first, second] = this.spans.splice(0, 2) as [Span, Span];
+      this.spans.unshift({
+        start: first.start ?? second.start,
+        change: Math.max(first.change, second.change),
+        acknowledged: first.acknowledged + second.acknowledged,
+        earliest: Math.min(first.earliest, second.earliest),
+      });
+    }
+    const span = newSpan();
+    this.spans.push(span);
+    return span;
+  }
+
+  private place(span: Span, position: Position, askedAt: number): void {
+    const known = this.latest?.position;
+    const loss = known && known.history !== position.history && findLoss(this.spans, position);
+    span.start = position;
+    this.latest = { position, askedAt, answeredAt: performance.now() };
+    if (!loss) return;
+
+    // What is gone is told once.
+    for (const told of this.spans.slice(loss.from, this.spans.indexOf(span))) {
+      told.change = DataChange.None;
+    }
+    this.onLoss(
+      new Date(Math.floor(Date.now() - (performance.now() - loss.since)) - 1),
+      loss.atMost,
+    );
+  }
+}
+
+function newSpan(): Span {
+  return { start: undefined, change: DataChange.None, acknowledged: 0, earliest: Infinity };
+}

@@ -1,0 +1,140 @@
+import { type Address, formatAddress, sameAddress } from '../options/address.js';
+import { GOSSIP_MS } from './decide.js';
+import type { GroupReport, ReplicaReport } from './observe.js';
+
+/** How sure the master is to stay master. Times are those of `performance.now()`. */
+export interface Standing {
+  /** Most sentinels name it and reach it. */
+  isBacked: boolean;
+  /** Most sentinels have had a reply from it since then. */
+  reachedAt: number;
+  /** Too few sentinels can call it down before then to replace it. */
+  safeUntil: number;
+  /** When a quorum of sentinels was last seen to call it down. */
+  downAt: number;
+  /** That was of late, so a failover now is no planned one. */
+  wasChallenged: boolean;
+  /** Every sentinel that runs answers this app. */
+  hearsAll: boolean;
+  /** A failover may be under way, if only out of this app's hearing. */
+  isContested: boolean;
+  /** So many sentinels are known to be stopped that no failover can happen. */
+  cannotFailOver: boolean;
+  /** How many replicas Sentinel might promote. */
+  promotable: number;
+  /** How many of them should keep up: all but a master that was replaced and has not come back. */
+  expected: number;
+  /** Whether one of them runs as a replica, and so may be about to catch up. */
+  hasLiveReplica: boolean;
+}
+
+export interface Survey {
+  master: Address;
+  /** The master before this one. */
+  replaced?: Address;
+  /** One for each sentinel that answers and knows the group. */
+  reports: readonly GroupReport[];
+  sentinels: number;
+  /** How many of them refuse connections, which tells a stopped process from a cut network. */
+  stopped: number;
+  isHolding: boolean;
+  now: number;
+}
+
+export const NO_STANDING: Standing = {
+  isBacked: false,
+  reachedAt: -Infinity,
+  safeUntil: -Infinity,
+  downAt: -Infinity,
+  wasChallenged: false,
+  hearsAll: false,
+  isContested: false,
+  cannotFailOver: false,
+  promotable: 0,
+  expected: 0,
+  hasLiveReplica: false,
+};
+
+/** However long Sentinel waits, so that a cut-off master is not trusted for half a minute. */
+const MAX_TRUST_MS = 1_000;
+/** A leader needs up to two seconds to promote a replica, and the news must then reach the others. */
+const UNHEARD_FAILOVER_MS = 2_000 + GOSSIP_MS;
+
+/** Pure. `previous` must be of the same master. */
+export function assess(previous: Standing, survey: Survey): Standing {
+  const { master, sentinels, stopped, now } = survey;
+  const reports = survey.reports.filter((report) => sameAddress(report.master, master));
+  const majority = Math.floor(sentinels / 2) + 1;
+  const quorum = Math.min(majority, ...reports.map((report) => report.quorum));
+  // Sentinels vote for whoever asks, so those that do not vouch must also be fewer than the quorum.
+  const needed = Math.max(majority, sentinels - stopped - quorum + 1);
+
+  const vouchers = reports.filter((report) => report.lastReplyAt !== undefined);
+  const agreed = (time: (report: GroupReport) => number): number =>
+    vouchers.map(time).sort((a, b) => b - a)[needed - 1] ?? -Infinity;
+  const safeUntil = agreed((one) => one.askedAt + Math.min(one.downAfterMs, MAX_TRUST_MS));
+
+  const downAt = reports.some((report) => report.isChallenged) ? now : previous.downAt;
+  const hearsAll = survey.reports.length + stopped >= sentinels;
+  const wasChallenged = now - downAt < UNHEARD_FAILOVER_MS;
+  const { promotable, hasLiveReplica } = countReplicas(previous, reports, majority);
+  const formerMaster = reports.flatMap(({ replicas }) =>
+    replicas.filter((one) => sameAddress(one, survey.replaced)),
+  );
+  const isAway =
+    isPossible(formerMaster, majority) && !formerMaster.some(({ isLinked }) => isLinked);
+  return {
+    isBacked: reports.filter((report) => !report.isMasterDown).length >= majority,
+    reachedAt: Math.max(
+      previous.reachedAt,
+      agreed((one) => one.lastReplyAt!),
+    ),
+    safeUntil: Math.max(previous.safeUntil, safeUntil),
+    downAt,
+    wasChallenged,
+    hearsAll,
+    isContested: survey.isHolding || downAt === now || (wasChallenged && !hearsAll),
+    cannotFailOver: sentinels - stopped < majority,
+    promotable,
+    expected: isAway ? promotable - 1 : promotable,
+    hasLiveReplica,
+  };
+}
+
+/** A replica is counted out only on the word of most sentinels, since any of the rest may lead. */
+function isPossible(views: readonly ReplicaReport[], majority: number): boolean {
+  return views.length > 0 && views.filter(({ isUp }) => !isUp).length < majority;
+}
+
+function countReplicas(
+  previous: Standing,
+  reports: readonly GroupReport[],
+  majority: number,
+): Pick<Standing, 'promotable' | 'hasLiveReplica'> {
+  const sightings = reports.flatMap(({ replicas, master }) =>
+    replicas.filter((replica) => !sameAddress(replica, master)),
+  );
+  const byAddress = new Map(sightings.map((replica) => [formatAddress(replica), replica]));
+  // A user who may not list them is still told their number.
+  if (byAddress.size === 0 && reports.some(({ replicaCount }) => replicaCount > 0)) {
+    const promotable = Math.max(...reports.map(({ replicaCount }) => replicaCount));
+    return { promotable, hasLiveReplica: true };
+  }
+
+  const possible = [...byAddress.values()].filter((replica) =>
+    isPossible(
+      sightings.filter((view) => sameAddress(view, replica)),
+      majority,
+    ),
+  );
+  const eligible = possible.filter(({ isEligible }) => isEligible).length;
+  const promotable = Math.max(eligible, Math.min(possible.length, 1));
+  const hasLiveReplica = sightings.some(({ isUp, isReplica }) => isUp && isReplica);
+  if (reports.length >= majority || previous === NO_STANDING) return { promotable, hasLiveReplica };
+  // A minority cannot count out what most could not, nor undo what most agreed on.
+  const up = new Set(sightings.filter(({ isUp }) => isUp).map(formatAddress)).size;
+  return {
+    promotable: Math.max(previous.promotable, Math.min(up, promotable)),
+    hasLiveReplica: hasLiveReplica || previous.hasLiveReplica,
+  };
+}
