@@ -15,6 +15,8 @@ export interface ScriptRequest {
   binary?: boolean;
   /** It may run after later calls, so it can go by its digest, as a read does. Not if recorded. */
   isOrderFree?: boolean;
+  /** Resolves only once the write would survive a failover, whatever the client's options. */
+  isDurable?: boolean;
   /** A `performance.now()` time that shortens `commandTimeout`. */
   deadline?: number;
 }
@@ -40,6 +42,7 @@ export class ScriptCall extends Call {
     private readonly resolvers: Resolvers,
   ) {
     super(context);
+    this.isDurable = request.isDurable === true;
     this.deadline = Math.min(this.deadline, request.deadline ?? Infinity);
   }
 
