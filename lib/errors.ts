@@ -18,6 +18,10 @@ export type RedisSentinelErrorCode =
   | 'VERSION_CONFLICT'
   /** Another entity holds the unique value. Nothing was written. */
   | 'UNIQUE_VIOLATION'
+  /** The lock was not granted within `wait`. The work did not run. */
+  | 'LOCK_TIMEOUT'
+  /** The lock was lost while its work ran, so another holder may have run beside it. */
+  | 'LOCK_LOST'
   /** An entity, a patch or a query does not fit its class. Nothing was written. */
   | 'INVALID_ENTITY';
 

@@ -42,6 +42,11 @@ export type {
   Class,
 } from './options/cache-options.js';
 
+// Locks
+export { Locked } from './locks/locked.decorator.js';
+export { RedisLocks } from './locks/redis-locks.service.js';
+export type { HeldLock, LockedOptions, LockOptions } from './locks/lock-options.js';
+
 // Retrying requests
 export { RedisRetry } from './retry/redis-retry.decorator.js';
 export { RedisRetryInterceptor } from './retry/redis-retry.interceptor.js';

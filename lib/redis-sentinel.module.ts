@@ -19,6 +19,8 @@ import { checkGlobalRoots, registryOf } from './nest/global-roots.js';
 import type { ModuleNode } from './nest/module-graph.js';
 import { makeOverriddenClientsLazy } from './nest/overrides.js';
 import { RedisStartupModule, type Startup } from './nest/startup.module.js';
+import { LockRegistry } from './locks/lock-registry.js';
+import { RedisLocks } from './locks/redis-locks.service.js';
 import { EventLog } from './observability/event-log.js';
 import { Metrics } from './observability/metrics.js';
 import {
@@ -71,6 +73,8 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
       RedisSentinelService,
       RedisCache,
       MethodBinder,
+      RedisLocks,
+      LockRegistry,
     ];
     return {
       module: RedisSentinelModule,

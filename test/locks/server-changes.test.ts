@@ -1,0 +1,68 @@
+import { expect, it } from '@jest/globals';
+import { failureOf } from '../support/app.js';
+import { useServer } from '../support/server.js';
+import { waitFor } from '../support/wait-for.js';
+import { hold, keyOf, startLocks } from './support.js';
+
+const server = useServer();
+const start = () => startLocks(server.deployment.options());
+const COUNTER = 'nrs-lock:1:token';
+
+/** Leaves the lock as a promoted replica finds it whose clock is `ms` ahead. */
+async function promoteWithSkew(ms: number) {
+  const shift = `
+    local lock = cmsgpack.unpack(redis.call('GET', KEYS[1]))
+    lock.expires, lock.heldUntil = lock.expires - ARGV[1], lock.heldUntil - ARGV[1]
+    redis.call('SET', KEYS[1], cmsgpack.pack(lock), 'PX', redis.call('PTTL', KEYS[1]) - ARGV[1])`;
+  await server.raw.eval(shift, 1, keyOf('a'), ms);
+  await server.raw.call('DEBUG', 'CHANGE-REPL-ID');
+}
+
+it("keeps a lock when the new master's clock is ahead", async () => {
+  const { locks } = await start();
+  const held = await hold(locks, 'a', { ttl: '60s' });
+  await promoteWithSkew(240_000);
+  expect((await failureOf(hold(locks, 'a', { wait: 0 }))).code).toBe('LOCK_TIMEOUT');
+  expect(await held.release()).toBe('released');
+});
+
+it("frees a dead holder's lock after one lease when the new master's clock is behind", async () => {
+  const [dead, { locks }] = await Promise.all([startLocks({ url: server.url }), start()]);
+  const held = await hold(dead.locks, 'a', { ttl: '500ms' });
+  server.relay.stall();
+  await promoteWithSkew(-3_600_000);
+  expect(await locks.withLock('a', () => held.signal.aborted)).toBe(true);
+});
+
+it('keeps tokens rising when the counter is lost, or is ahead of the clock', async () => {
+  const tokenOf = ({ locks }: Awaited<ReturnType<typeof start>>) =>
+    locks.withLock('a', ({ token }) => token, { wait: 0 });
+  const first = await tokenOf(await start());
+  await server.raw.del(COUNTER);
+  const app = await start();
+  expect(await tokenOf(app)).toBeGreaterThan(first);
+
+  const ahead = first + 3_600e6;
+  await server.raw.set(COUNTER, ahead);
+  expect(await tokenOf(app)).toBe(ahead + 1);
+  await server.raw.flushall();
+  expect(await tokenOf(app)).toBe(ahead + 2);
+});
+
+it('grants nothing on a server that restarted empty until its old leases have lapsed', async () => {
+  const [cutOff, rival] = await Promise.all([startLocks({ url: server.url }), start()]);
+  const options = { ttl: '2500ms' };
+  const first = await hold(cutOff.locks, 'a', options);
+  server.relay.stall();
+  const [node] = server.deployment.nodes;
+  await server.deployment.restart(node, { empty: true });
+  await waitFor(() => rival.client.ping());
+
+  // The rival has never asked for a lock, but it saw the server change.
+  const second = await rival.locks.withLock(
+    'a',
+    ({ token }) => [first.signal.aborted, token > first.token],
+    options,
+  );
+  expect(second).toEqual([true, true]);
+});
