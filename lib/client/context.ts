@@ -61,7 +61,7 @@ export function createContext(
 ): ClientContext {
   const { name, access, keyPrefix } = settings;
   const counters = zeroCounters();
-  const ledger = new WriteLedger((since, atMost) => {
+  const ledger = new WriteLedger(topology, (since, atMost) => {
     counters.writeLosses++;
     reporter.emit({ type: 'writes-lost', client: name, since, atMost });
   });

@@ -14,8 +14,8 @@ export interface Standing {
   downAt: number;
   /** That was of late, so a failover now is no planned one. */
   wasChallenged: boolean;
-  /** Every sentinel that runs answers this app. */
-  hearsAll: boolean;
+  /** Every sentinel that runs has answered this app since then. */
+  heardAllAt: number;
   /** A failover may be under way, if only out of this app's hearing. */
   isContested: boolean;
   /** So many sentinels are known to be stopped that no failover can happen. */
@@ -47,7 +47,7 @@ export const NO_STANDING: Standing = {
   safeUntil: -Infinity,
   downAt: -Infinity,
   wasChallenged: false,
-  hearsAll: false,
+  heardAllAt: -Infinity,
   isContested: false,
   cannotFailOver: false,
   promotable: 0,
@@ -77,12 +77,11 @@ export function assess(previous: Standing, survey: Survey): Standing {
   const downAt = reports.some((report) => report.isChallenged) ? now : previous.downAt;
   const hearsAll = survey.reports.length + stopped >= sentinels;
   const wasChallenged = now - downAt < UNHEARD_FAILOVER_MS;
-  const { promotable, hasLiveReplica } = countReplicas(previous, reports, majority);
+  const { promotable, hasLiveReplica } = countReplicas(previous, reports, needed);
   const formerMaster = reports.flatMap(({ replicas }) =>
     replicas.filter((one) => sameAddress(one, survey.replaced)),
   );
-  const isAway =
-    isPossible(formerMaster, majority) && !formerMaster.some(({ isLinked }) => isLinked);
+  const isAway = isPossible(formerMaster, needed) && !formerMaster.some(({ isLinked }) => isLinked);
   return {
     isBacked: reports.filter((report) => !report.isMasterDown).length >= majority,
     reachedAt: Math.max(
@@ -92,7 +91,7 @@ export function assess(previous: Standing, survey: Survey): Standing {
     safeUntil: Math.max(previous.safeUntil, safeUntil),
     downAt,
     wasChallenged,
-    hearsAll,
+    heardAllAt: hearsAll ? Math.min(...survey.reports.map(({ askedAt }) => askedAt)) : -Infinity,
     isContested: survey.isHolding || downAt === now || (wasChallenged && !hearsAll),
     cannotFailOver: sentinels - stopped < majority,
     promotable,
@@ -101,15 +100,15 @@ export function assess(previous: Standing, survey: Survey): Standing {
   };
 }
 
-/** A replica is counted out only on the word of most sentinels, since any of the rest may lead. */
-function isPossible(views: readonly ReplicaReport[], majority: number): boolean {
-  return views.length > 0 && views.filter(({ isUp }) => !isUp).length < majority;
+/** A replica is counted out only if too few sentinels reach it to start a failover. */
+function isPossible(views: readonly ReplicaReport[], needed: number): boolean {
+  return views.length > 0 && views.filter(({ isUp }) => !isUp).length < needed;
 }
 
 function countReplicas(
   previous: Standing,
   reports: readonly GroupReport[],
-  majority: number,
+  needed: number,
 ): Pick<Standing, 'promotable' | 'hasLiveReplica'> {
   const sightings = reports.flatMap(({ replicas, master }) =>
     replicas.filter((replica) => !sameAddress(replica, master)),
@@ -124,13 +123,13 @@ function countReplicas(
   const possible = [...byAddress.values()].filter((replica) =>
     isPossible(
       sightings.filter((view) => sameAddress(view, replica)),
-      majority,
+      needed,
     ),
   );
   const eligible = possible.filter(({ isEligible }) => isEligible).length;
   const promotable = Math.max(eligible, Math.min(possible.length, 1));
   const hasLiveReplica = sightings.some(({ isUp, isReplica }) => isUp && isReplica);
-  if (reports.length >= majority || previous === NO_STANDING) return { promotable, hasLiveReplica };
+  if (reports.length >= needed || previous === NO_STANDING) return { promotable, hasLiveReplica };
   // A minority cannot count out what most could not, nor undo what most agreed on.
   const up = new Set(sightings.filter(({ isUp }) => isUp).map(formatAddress)).size;
   return {

@@ -36,6 +36,7 @@ export function isConfirmed(
   if (count >= Math.min(inSync, standing.promotable)) return true;
   // A replica has just fallen away. It may be on the larger side of a partition, which sentinels
   // that have reached the master since rule out. Or one that we cannot hear may have promoted it.
-  if (standing.reachedAt <= shortSince + (standing.hearsAll ? 0 : GOSSIP_MS)) return false;
+  const newsDelay = standing.heardAllAt > shortSince ? 0 : GOSSIP_MS;
+  if (standing.reachedAt <= shortSince + newsDelay) return false;
   return count > 0 || !standing.hasLiveReplica || now - shortSince >= CATCH_UP_MS;
 }

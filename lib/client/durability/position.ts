@@ -10,6 +10,8 @@ export interface Position {
   forkedFrom?: { history: string; offset: number };
   /** It is known to have none of the data from before this run. */
   startedEmpty: boolean;
+  /** The size of its append-only file, if it keeps one. */
+  aofBytes?: number;
   /** Moves with every change to the data, whoever makes it. */
   changes: string | undefined;
   /** How many replicas have reported to it of late. */
@@ -22,19 +24,29 @@ const MAX_LAG_SECONDS = 2;
 const EMPTY_AOF_BYTES = 200;
 
 /** `undefined` while the server loads its data, and does not know its history yet. */
-export function parsePosition(info: Fields | undefined, runId: string): Position | undefined {
+export function parsePosition(
+  info: Fields | undefined,
+  runId: string,
+  before?: Position,
+): Position | undefined {
   if (!info?.master_replid || info.loading === '1') return undefined;
   const names = Object.keys(info);
   const forkOffset = Number(info.second_repl_offset) - 1;
   const hasNoKeys = 'run_id' in info && !names.some((name) => /^db\d+$/.test(name));
+  const aofBytes = info.aof_current_size ? Number(info.aof_current_size) : undefined;
+  // Others may have written since its start. Keys from an append-only file's tail are not counted
+  // as loaded, but a file that was loaded has not shrunk.
   const loadedNothing =
-    info.rdb_last_load_keys_loaded === '0' && Number(info.aof_base_size ?? 0) < EMPTY_AOF_BYTES;
+    (aofBytes === undefined || aofBytes < (before?.aofBytes ?? 0)) &&
+    info.rdb_last_load_keys_loaded === '0' &&
+    Number(info.aof_base_size ?? 0) < EMPTY_AOF_BYTES;
   return {
     runId,
     history: info.master_replid,
     offset: Number(info.master_repl_offset),
     forkedFrom: forkOffset >= 0 ? { history: info.master_replid2!, offset: forkOffset } : undefined,
     startedEmpty: hasNoKeys || (loadedNothing && forkOffset < 0),
+    aofBytes,
     changes: info.rdb_changes_since_last_save,
     liveReplicas: names.filter((name) => /^slave\d+$/.test(name) && isLive(info[name]!)).length,
   };

@@ -1,14 +1,17 @@
-import { performance } from '../../wire/clock.js';
+import type { Topology } from '../../topology/topology.js';
+import { performance, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { encodeCommand, parseInfo } from '../../wire/resp.js';
 import type { Call } from '../calls/call.js';
 import { DataChange } from './data-change.js';
-import { findLoss, type Span } from './find-loss.js';
+import { findLoss, type Loss, type Span } from './find-loss.js';
 import { parsePosition, type Position } from './position.js';
 
 const SAMPLE_MS = 1_000;
 /** Ten minutes of writing. Older spans are joined, which only makes `atMost` coarser. */
 const MAX_SPANS = 600;
+
+const RECHECK_MS = 100;
 
 const INFO = encodeCommand(['INFO', 'replication', 'persistence']);
 /** Redis 6.2 takes one section, or none. */
@@ -26,12 +29,18 @@ export class WriteLedger {
   private sampledAt = -Infinity;
   private sampledOn?: Connection;
 
-  constructor(private readonly onLoss: (since: Date, atMost: number) => void) {}
+  /** Found, and not told yet. */
+  private loss?: Loss & { spans: Span[] };
+
+  constructor(
+    private readonly topology: Topology,
+    private readonly onLoss: (since: Date, atMost: number) => void,
+  ) {}
 
   /** Call it for each new connection to the master. */
   noteConnection({ identity }: Connection): void {
-    const position = parsePosition(identity.info, identity.runId);
     const known = this.latest?.position;
+    const position = parsePosition(identity.info, identity.runId, known);
     if (known && known.runId === identity.runId && known.history === position?.history) return;
     this.sampledOn = undefined;
     const span = this.open();
@@ -95,19 +104,28 @@ export class WriteLedger {
 
   private place(span: Span, position: Position, askedAt: number): void {
     const known = this.latest?.position;
-    const loss = known && known.history !== position.history && findLoss(this.spans, position);
+    const isNewHistory = known && known.history !== position.history;
+    const loss = isNewHistory ? findLoss(this.spans, position) : undefined;
     span.start = position;
     this.latest = { position, askedAt, answeredAt: performance.now() };
-    if (!loss) return;
+    if (!isNewHistory) return;
+    this.loss = loss && { ...loss, spans: this.spans.slice(loss.from, this.spans.indexOf(span)) };
+    this.tellLoss();
+  }
 
-    // What is gone is told once.
-    for (const told of this.spans.slice(loss.from, this.spans.indexOf(span))) {
-      told.change = DataChange.None;
+  private tellLoss(): void {
+    const { loss } = this;
+    if (!loss) return;
+    // A master that came back empty may yet be replaced by a replica that has everything.
+    if (this.topology.standing.isContested) {
+      setTimeout(() => this.tellLoss(), RECHECK_MS).unref();
+      return;
     }
-    this.onLoss(
-      new Date(Math.floor(Date.now() - (performance.now() - loss.since)) - 1),
-      loss.atMost,
-    );
+    this.loss = undefined;
+    // What is gone is told once.
+    for (const span of loss.spans) span.change = DataChange.None;
+    const since = Date.now() - (performance.now() - loss.since);
+    this.onLoss(new Date(Math.floor(since) - 1), loss.atMost);
   }
 }
 

@@ -23,9 +23,16 @@ export function isToBlame({ largeSize, closes }: Call): boolean {
   return closes >= (largeSize > 0 ? CLOSES_UNTIL_ALONE : CLOSES_UNTIL_BLAMED);
 }
 
+export function isProtocolError(reply: unknown): reply is Error {
+  return reply instanceof Error && reply.message.startsWith('ERR Protocol error');
+}
+
+export function explainLarge({ largeSize }: Call): string {
+  return `Its ${largeSize} bytes are probably past client-query-buffer-limit or proto-max-bulk-len.`;
+}
+
 /** The likely cause, for a call that was out when the server closed the connection. */
 export function explainOversize(call: Call): string | undefined {
-  if (call.closes > 0 && call.largeSize > 0)
-    return `Its ${call.largeSize} bytes are probably past client-query-buffer-limit or proto-max-bulk-len.`;
+  if (call.closes > 0 && call.largeSize > 0) return explainLarge(call);
   return isToBlame(call) ? 'Its reply is probably past client-output-buffer-limit.' : undefined;
 }

@@ -9,7 +9,7 @@ import type { ClientContext } from '../context.js';
 import { Confirmations } from '../durability/confirmations.js';
 import type { Span } from '../durability/find-loss.js';
 import type { Position } from '../durability/position.js';
-import { isLarge, mustGoAlone } from './oversize.js';
+import { explainLarge, isLarge, isProtocolError, mustGoAlone } from './oversize.js';
 import type { SentCall } from './plan-resend.js';
 
 export interface PendingListener {
@@ -168,6 +168,12 @@ export class PendingCalls {
     const call = this.sent.peekFront()!;
     if (!call.receive(reply)) return;
     this.sent.shift();
+    if (call.largeSize > 0 && isProtocolError(reply)) {
+      reply.message += `. ${explainLarge(call)}`;
+      call.deliver();
+      // Redis hangs up after this, and would take the next calls with it.
+      return this.connection.close(reply);
+    }
     if (this.isDraining && this.sent.isEmpty()) {
       this.isDraining = false;
       this.listener.wantFlush();
