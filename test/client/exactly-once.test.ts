@@ -1,6 +1,9 @@
-import { expect, it } from '@jest/globals';
+import { expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import type { Redis } from 'ioredis';
+import type { Call } from '../../lib/client/calls/call.js';
+import { DataChange } from '../../lib/client/durability/data-change.js';
+import { coreOf } from '../../lib/client/redis-sentinel-client.js';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
@@ -73,6 +76,17 @@ it('leaves its records out of DBSIZE and RANDOMKEY', async () => {
     [null, 1],
     [null, 'own'],
   ]);
+});
+
+it('judges what a batch changed by each of its replies', async () => {
+  const { client } = await server.start({ exactlyOnce: true });
+  const acknowledged = jest.spyOn(coreOf(client).context.ledger, 'acknowledge');
+
+  await Promise.all([client.del('none'), client.lpop('none')]);
+  await Promise.all([client.del('none'), client.incr('n')]);
+
+  const changes = acknowledged.mock.calls.map(([call]) => (call as Call).dataChange);
+  expect(changes).toEqual([DataChange.None, DataChange.Certain]);
 });
 
 it('goes on after the scripts were flushed', async () => {

@@ -1,5 +1,6 @@
 import { bareMessage } from '../../wire/refusal.js';
 import type { Argument } from '../../wire/resp.js';
+import { DataChange, dataChangeOf } from '../durability/data-change.js';
 import type { CommandCall } from './command-call.js';
 import { LuaScript } from './lua-script.js';
 import { RecordedCall, type Recorder } from './recorded-call.js';
@@ -76,6 +77,16 @@ export class RecordedBatch extends RecordedCall {
     }
     const run = { source: BATCH.source, keys: [], args, needsRedis7: isTransaction };
     super(recorder, isTransaction ? [work] : work, run);
+  }
+
+  override get dataChange(): DataChange {
+    const { work, reply } = this;
+    if (!Array.isArray(reply)) return DataChange.None;
+    const commands = work instanceof TransactionCall ? work.members : work;
+    return commands.reduce((most, { name, effect }, index) => {
+      const isWrite = effect !== 'read' && !(reply[index] instanceof Error);
+      return isWrite ? Math.max(most, dataChangeOf(name, reply[index])) : most;
+    }, DataChange.None);
   }
 
   protected resolve(replies: unknown): void {
