@@ -25,7 +25,8 @@ const TRAITS = {
   },
   typeorm: { packages: { typeorm: '^0.3' }, sources: ['typeorm.spec.ts'] },
   bullmq: { packages: { bullmq: '^5', '@nestjs/bullmq': '^11' }, sources: ['bullmq.spec.ts'] },
-  webpack: { packages: { webpack: '^5' }, sources: ['bundled-main.ts', 'bundle.spec.ts'] },
+  // That of the first CLI for Nest 11, which takes the CommonJS build.
+  webpack: { packages: { webpack: '5.97.1' }, sources: ['bundled-main.ts', 'bundle.spec.ts'] },
   vitest: { packages: { vitest: '^4' }, sources: ['vitest.spec.ts'] },
   pnpm: {},
   git: {},

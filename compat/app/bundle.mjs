@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { promisify } from 'node:util';
 import webpack from 'webpack';
 
-const stats = await promisify(webpack)({
+const config = {
   mode: 'none',
   target: 'node',
   entry: './dist/bundled-main.js',
@@ -16,5 +16,11 @@ const stats = await promisify(webpack)({
       contextRegExp: /@nestjs/,
     }),
   ],
-});
-if (stats.hasErrors()) throw new Error(stats.toString('errors-only'));
+};
+
+// Newer versions of webpack know `module-sync`, and so take the ESM build.
+for (const conditionNames of [['module-sync', '...'], ['...']]) {
+  const resolve = { byDependency: { commonjs: { conditionNames } } };
+  const stats = await promisify(webpack)({ ...config, resolve });
+  if (stats.hasErrors()) throw new Error(stats.toString('errors-only'));
+}

@@ -78,7 +78,7 @@ export class Metrics implements OnApplicationBootstrap, OnApplicationShutdown {
   ) {}
 
   async onApplicationBootstrap(): Promise<void> {
-    const api = await import('@opentelemetry/api').catch(() => undefined);
+    const api = await importApi();
     if (api) this.register(api.metrics.getMeter('nestjs-redis-sentinel'));
   }
 
@@ -129,4 +129,13 @@ function createInstruments<Stat extends string>(
       return { stat: stat as Stat, scale, metric: meter[create](`redis_sentinel.${name}`, about) };
     },
   );
+}
+
+/** In a `try`, which is how bundlers know that a package is optional. */
+async function importApi(): Promise<typeof import('@opentelemetry/api') | undefined> {
+  try {
+    return await import('@opentelemetry/api');
+  } catch {
+    return undefined;
+  }
 }

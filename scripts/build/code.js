@@ -10,6 +10,15 @@ const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const entryPoints = Object.values(manifest.exports).flatMap((entry) => entry.import?.default ?? []);
 const programs = Object.values(manifest.bin);
 
+/**
+ * Jest has no `import()` without a flag. The usual stand-in calls `require` from a callback, outside
+ * the `try` that tells an app's bundler that the package is optional.
+ */
+const REQUIRE_IN_PLACE = {
+  name: 'require-in-place',
+  renderChunk: (code) => code.replace(/await import\(("[^"]+")\)/g, 'require($1)'),
+};
+
 /** Builds ESM and CommonJS: each alone fails under the default jest of one Nest major. */
 export async function build() {
   await Promise.all([bundle('esm', [...entryPoints, ...programs]), bundle('cjs', entryPoints)]);
@@ -35,8 +44,7 @@ async function bundle(format, files) {
     format,
     dir: join(root, 'dist', format),
     chunkFileNames: 'chunks/[name].js',
-    // Jest has no `import()` without a flag.
-    dynamicImportInCjs: false,
+    plugins: format === 'cjs' ? [REQUIRE_IN_PLACE] : [],
     comments: { jsdoc: false },
   });
   await bundler.close();
