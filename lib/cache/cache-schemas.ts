@@ -1,20 +1,6 @@
-import { cacheTuningShape } from '../options/cache-options.js';
-import {
-  custom,
-  flag,
-  group,
-  listOf,
-  optional,
-  type Output,
-  Problem,
-  text,
-} from '../options/value-schemas.js';
-
-type Callback = (this: unknown, ...args: unknown[]) => unknown;
-
-const callback = optional((value) =>
-  typeof value === 'function' ? (value as Callback) : new Problem('give a function'),
-);
+import { type CacheHook, cacheHook, cacheTuningShape } from '../options/cache-options.js';
+import { Schema } from '../options/schema.js';
+import { custom, flag, group, listOf, type Output, text } from '../options/value-schemas.js';
 
 const NOT_A_NAME = 'give the name that the entries are cached under';
 const name = custom<string>((value) => typeof value === 'string' && value !== '', NOT_A_NAME);
@@ -23,17 +9,26 @@ const target = { client: cacheTuningShape.client, timeout: cacheTuningShape.time
 
 const method = {
   name: name.optional(),
-  key: callback,
-  tags: custom<string[] | Callback>(
+  key: cacheHook,
+  tags: custom<string[] | CacheHook>(
     (value) =>
       typeof value === 'function' ||
       (Array.isArray(value) && value.every((tag) => typeof tag === 'string')),
     'give an array of strings, or a function that returns one',
   ).optional(),
-  condition: callback,
+  condition: cacheHook,
 };
 
-export const cachedSchema = group({ ...cacheTuningShape, ...method, unless: callback });
+const storing = {
+  ...cacheTuningShape,
+  ttl: new Schema<number | CacheHook | undefined>((value, remarks) =>
+    typeof value === 'function' ? (value as CacheHook) : cacheTuningShape.ttl.read(value, remarks),
+  ),
+  resultTags: cacheHook,
+  unless: cacheHook,
+};
+
+export const cachedSchema = group({ ...storing, ...method });
 export const putSchema = group({ ...cachedSchema.shape, name });
 
 export const evictSchema = group({ ...target, ...method, allEntries: flag })
@@ -48,10 +43,10 @@ export const evictSchema = group({ ...target, ...method, allEntries: flag })
 
 export const targetSchema = group(target);
 export const entrySchema = group({
-  ...cacheTuningShape,
+  ...storing,
   name: name.optional(),
   tags: tagList.optional(),
-  unless: callback,
 });
 
+export type EntrySettings = Output<typeof entrySchema>;
 export type MethodSettings = Output<typeof cachedSchema> & Output<typeof evictSchema>;

@@ -1,4 +1,5 @@
 import type { CacheTuning } from '../options/cache-options.js';
+import type { Duration } from '../options/duration.js';
 
 /** Gets the method's `this` and arguments. Annotate those that it uses. */
 type FromCall<T> = (this: never, ...args: never[]) => T;
@@ -11,11 +12,18 @@ interface MethodOptions {
   condition?: FromCall<boolean>;
 }
 
-export interface CachedOptions extends CacheTuning, MethodOptions {
+interface ResultOptions<T> extends Omit<CacheTuning, 'ttl'> {
+  /** How long a value is fresh. If a function gives 0 or less, it is not stored. @default '1m' */
+  ttl?: Duration | ((result: T) => Duration);
+  /** Tags that only the result can tell. They add to `tags`. */
+  resultTags?: (result: T) => readonly string[];
+  /** If it says yes, the result is not stored. */
+  unless?: (result: T) => boolean;
+}
+
+export interface CachedOptions extends ResultOptions<never>, MethodOptions {
   /** Methods that give the same name share their entries. @default 'Class.method' */
   name?: string;
-  /** If it says yes, the result is not stored. */
-  unless?: (result: never) => boolean;
 }
 
 export interface CachePutOptions extends CachedOptions {
@@ -31,17 +39,8 @@ export interface CacheEvictOptions extends CacheTarget, MethodOptions {
   allEntries?: boolean;
 }
 
-export interface CacheEntryOptions<T = unknown> extends CacheTuning {
+export interface CacheEntryOptions<T = unknown> extends ResultOptions<T> {
   /** Reaches the entries of decorators with this name. */
   name?: string;
   tags?: readonly string[];
-  /** If it says yes, the value is not stored. */
-  unless?: (value: T) => boolean;
 }
-
-/** Fits only a method that returns a promise, since an answer from Redis takes time. */
-export type AsyncMethodDecorator = <Method extends (...args: never[]) => PromiseLike<unknown>>(
-  target: object,
-  property: string | symbol,
-  descriptor: TypedPropertyDescriptor<Method>,
-) => void;

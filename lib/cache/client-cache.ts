@@ -1,42 +1,69 @@
-import { escapeGlob, type FeatureClient } from '../client/index.js';
-import type { CacheSettings } from '../options/cache-options.js';
+import type { FeatureClient } from '../client/index.js';
+import type { CacheCall } from './cache-call.js';
+import type { EntrySettings } from './cache-schemas.js';
+import { CacheWriter } from './cache-writer.js';
 import { EVERYTHING } from './keys.js';
-import { type Loaded, Loads } from './loads.js';
+import { ABSENT, BatchLoader, type LoadMissing } from './loading/batch-loader.js';
+import { LoaderRunner } from './loading/loader-runner.js';
+import { ResultEncoder } from './loading/result-encoder.js';
+import { SharedLoads } from './loading/shared-loads.js';
+import { StaleValues } from './loading/stale-values.js';
+import { EntryLookup } from './lookup.js';
 import { MemoryTier } from './memory/memory-tier.js';
-import { DEFAULT_TIMEOUT_MS, type Entry, type Source } from './policy.js';
-import { ReadThrough } from './read-through.js';
-import { EVICTIONS_PER_SCRIPT, Gate, NO_ANSWER, type Request } from './store/gate.js';
-import { Lease } from './store/lease.js';
-import { EVICT, SWEEP } from './store/scripts.js';
+import { NameStats } from './name-stats.js';
+import { CachePolicy } from './policy.js';
+import { type PendingEvictions, ReadThrough } from './read-through.js';
+import { CacheStore } from './store/cache-store.js';
+import type { CacheTransactions } from './transactions.js';
 import type { Warnings } from './warnings.js';
 
-/** The cache on one client. It knows nothing of Nest, and none of it fails because Redis does. */
+/**
+ * The cache on one client. It knows nothing of Nest, and none of it fails because Redis does.
+ * The `aliases` of a write are those that its key does not tell.
+ */
 export class ClientCache {
-  readonly defaults: CacheSettings;
-  readonly reads: ReadThrough;
-  private readonly gate: Gate;
-  private readonly loads: Loads;
-  private readonly timeout: number;
+  readonly isEnabled: boolean;
+  private readonly store: CacheStore;
+  private readonly runner: LoaderRunner;
+  private readonly reads: ReadThrough;
+  private readonly writer: CacheWriter;
   private memory?: MemoryTier;
 
   constructor(
-    private readonly client: FeatureClient,
+    readonly client: FeatureClient,
     private readonly warnings: Warnings,
+    private readonly transactions: CacheTransactions,
   ) {
-    const { settings, counters } = client;
-    this.defaults = settings.cache;
-    this.timeout = settings.cache.timeout ?? DEFAULT_TIMEOUT_MS;
-    const gate = (this.gate = new Gate(client, warnings, this.timeout));
-    const loads = (this.loads = new Loads(warnings));
-    const memory = (): MemoryTier => this.startMemory();
-    this.reads = new ReadThrough({ gate, loads, counters, warnings, memory });
+    this.isEnabled = client.settings.cache.enabled !== false;
+    const store = (this.store = new CacheStore(client, warnings));
+    const stats = new NameStats(client);
+    const runner = (this.runner = new LoaderRunner(stats));
+    const encoder = new ResultEncoder(warnings);
+    const loads = new SharedLoads(store, { runner, encoder, warnings });
+    const lookup = new EntryLookup(store, () => this.startMemory());
+    const stale = new StaleValues(lookup, loads, warnings);
+    const pendingEvictions = (): PendingEvictions | undefined => {
+      const transaction = transactions.current;
+      return transaction && ((targets) => transaction.reaches(this.writer, targets));
+    };
+    const forget = (target: string): void => {
+      this.memory?.forget(target);
+      loads.forget(target);
+      encoder.forget(target);
+    };
+    this.reads = new ReadThrough({ lookup, loads, stale, runner, stats, pendingEvictions });
+    this.writer = new CacheWriter({ store, loads, encoder, forget });
     if (client.isClosed) this.stop();
-    // At once, not at the next call: other processes are reading from the new master too.
-    client.watch({ serverChanged: (at) => gate.replayEvictions(at), closed: () => this.stop() });
+    client.watch({ closed: () => this.stop() });
   }
 
-  get isEnabled(): boolean {
-    return this.defaults.enabled !== false;
+  policy(owner: string, name: string, own: Omit<EntrySettings, 'tags'>): CachePolicy {
+    const policy = new CachePolicy(owner, name, own, this.client.settings);
+    if (own.staleIfSlow !== undefined && policy.staleIfError === 0) {
+      const message = `staleIfSlow of ${owner} does nothing, as no stale value is kept. Set staleIfError too.`;
+      this.warnings.once(`staleIfSlow ${owner}`, message);
+    }
+    return policy;
   }
 
   /** Connects the memory tier ahead of the first call, where the client connects ahead too. */
@@ -44,89 +71,68 @@ export class ClientCache {
     if (this.isEnabled && this.client.settings.startup !== 'lazy') this.startMemory();
   }
 
+  get(call: CacheCall): unknown {
+    return this.isEnabled ? this.reads.get(call) : undefined;
+  }
+
+  getOrLoad(call: CacheCall): unknown {
+    return this.isEnabled ? this.reads.getOrLoad(call) : call.load();
+  }
+
+  /** @param callsFor Makes the calls, each for another entry, with their loads in the batch. */
+  async getOrLoadMany(
+    loadMissing: LoadMissing,
+    callsFor: (batch: BatchLoader) => CacheCall[],
+  ): Promise<unknown[]> {
+    const batch = new BatchLoader(loadMissing, this.runner);
+    const calls = callsFor(batch);
+    if (this.isEnabled) return this.reads.getOrLoadMany(calls, batch);
+    const values = await Promise.all(calls.map((call) => call.load()));
+    return values.map((value) => (value === ABSENT ? undefined : value));
+  }
+
+  set(call: CacheCall, aliases: string[], value: unknown): Promise<unknown> {
+    if (!this.writesNow) return this.evict([call.key, ...aliases]);
+    const stored = this.writer.set(call, value);
+    return aliases.length > 0
+      ? Promise.all([stored, this.evict(aliases, call.policy.timeout)])
+      : stored;
+  }
+
+  /** Runs the loader, and replaces the entry with its value. A `refresh` that fails evicts nothing. */
+  async replace(how: 'put' | 'refresh', call: CacheCall, aliases: string[]): Promise<unknown> {
+    const { writesNow } = this;
+    try {
+      return await (writesNow ? this.writer[how](call) : call.load());
+    } finally {
+      await this.evict(writesNow ? aliases : [call.key, ...aliases], call.policy.timeout);
+    }
+  }
+
+  evict(targets: readonly string[], timeout?: number): Promise<unknown> {
+    if (this.writesNow) return this.writer.evict(targets, timeout);
+    if (this.isEnabled) this.transactions.current!.defer(this.writer, targets);
+    return Promise.resolve();
+  }
+
+  clear(timeout?: number): Promise<unknown> {
+    return this.writesNow ? this.writer.clear(timeout) : this.evict([EVERYTHING]);
+  }
+
+  drain(): Promise<void> {
+    return this.store.drain();
+  }
+
+  private get writesNow(): boolean {
+    return this.isEnabled && !this.transactions.current;
+  }
+
   private startMemory(): MemoryTier {
-    return (this.memory ??= new MemoryTier(this.client, this.gate.prefix, this.warnings));
-  }
-
-  /** Runs the loader, and replaces the entry with its value. */
-  put(source: Source, twins: string[]): Promise<unknown> {
-    return this.write(source, twins, () => this.loads.run(source));
-  }
-
-  set(entry: Entry, twins: string[], value: unknown): Promise<unknown> {
-    return this.write(entry, twins, this.loads.encode(entry.policy, value));
-  }
-
-  /** Evicts entries and stamps, now or as soon as Redis is back. */
-  async evict(targets: readonly string[], timeout = this.timeout): Promise<void> {
-    if (!this.isEnabled) return;
-    for (let i = 0; i < targets.length; i += EVICTIONS_PER_SCRIPT) {
-      const some = targets.slice(i, i + EVICTIONS_PER_SCRIPT);
-      await this.deliver(some, { script: EVICT, keys: [], args: some }, timeout);
-    }
-  }
-
-  /** The eviction is complete after the first step. The sweep only gives the memory back early. */
-  async clear(timeout = this.timeout): Promise<void> {
-    if (!this.isEnabled) return;
-    const { gate } = this;
-    await this.evict([EVERYTHING], timeout);
-    const pattern = `${escapeGlob(gate.prefix)}*`;
-    for (let cursor = '0'; gate.takesWrites;) {
-      const page = gate.send({ script: SWEEP, keys: [], args: [pattern, cursor] });
-      const next = await gate.within(timeout, page);
-      if (next === NO_ANSWER || next === '0') return;
-      cursor = next as string;
-    }
-  }
-
-  drain(): void {
-    this.gate.drain();
+    return (this.memory ??= new MemoryTier(this.client, this.store.prefix, this.warnings));
   }
 
   private stop(): void {
-    this.gate.stop();
+    this.store.stop();
     this.memory?.stop();
-  }
-
-  /**
-   * Replaces the entry with `data`, or with what it gives. If another write or an eviction came in between,
-   * nobody knows whose data is newer, so the entry is only evicted.
-   */
-  private async write(
-    entry: Entry,
-    twins: string[],
-    data: Loaded | (() => Promise<Loaded>),
-  ): Promise<unknown> {
-    const { key, policy } = entry;
-    const { timeout } = policy;
-    const lease = new Lease(this.gate, entry, 'write');
-    const holder = await lease.claim();
-    const isGranted = holder === lease.token;
-    // A value that was there before its claim cannot be newer than that of a later writer.
-    const yields = isGranted && typeof data !== 'function';
-    let payload: string | undefined;
-    try {
-      const loaded = typeof data === 'function' ? await data() : data;
-      if (isGranted) payload = loaded.payload;
-      return loaded.value;
-    } finally {
-      await Promise.all([
-        this.deliver([key], lease.end(payload, yields ? ['lease'] : ['lease', 'write']), timeout),
-        this.evict(twins, timeout),
-      ]);
-    }
-  }
-
-  private async deliver(targets: string[], request: Request, timeout: number): Promise<void> {
-    const { gate } = this;
-    const reply = gate.takesWrites ? await gate.within(timeout, gate.send(request)) : NO_ANSWER;
-    if (reply === NO_ANSWER) gate.owe(targets);
-    else gate.evictions.acknowledge(targets, performance.now());
-    // Redis tells the memory tier too, but perhaps after this caller's next call.
-    for (const target of targets) {
-      this.memory?.forget(target);
-      this.loads.forget(target);
-    }
   }
 }

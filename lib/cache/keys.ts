@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { invalidOption } from '../errors.js';
 import { show } from '../options/duration.js';
+import type { ValueCodec } from '../options/value-codecs.js';
 import { Unwritable } from '../values/value-writer.js';
 import { writeArguments } from './values/cache-dialect.js';
 
@@ -18,15 +19,15 @@ const MAX_KEY_LENGTH = 200;
 const BARE = /^[\w.@:/-]{1,200}$/;
 
 /** The part of an entry's key that stands for these arguments. */
-export function keyOf(args: readonly unknown[], owner: string): string {
-  if (args.length === 1) {
-    const [only] = args;
-    if (typeof only === 'string' && BARE.test(only)) return only;
-    if (Number.isSafeInteger(only) && !Object.is(only, -0)) return `#${only as number}`;
-  }
+export function keyOf(
+  args: readonly unknown[],
+  owner: string,
+  codecs?: readonly ValueCodec[],
+): string {
+  const key = args.length === 1 ? shortKey(args[0]) : undefined;
+  if (key !== undefined) return key;
   try {
-    const text = writeArguments(args);
-    return text.length > MAX_KEY_LENGTH ? digest(text) : text;
+    return longKey(writeArguments(args, codecs));
   } catch (error) {
     if (!(error instanceof Unwritable)) throw error;
     throw invalidOption(
@@ -36,9 +37,20 @@ export function keyOf(args: readonly unknown[], owner: string): string {
   }
 }
 
+/** The key of a single argument, if that is a plain word or an integer. */
+export function shortKey(only: unknown): string | undefined {
+  if (typeof only === 'string') return BARE.test(only) ? only : undefined;
+  return Number.isSafeInteger(only) && !Object.is(only, -0) ? `#${only as number}` : undefined;
+}
+
+/** The key of any other arguments, given as text. */
+export function longKey(text: string): string {
+  return text.length > MAX_KEY_LENGTH ? digest(text) : text;
+}
+
 /** A key that the user chose counts as a single argument, so it can meet a default key. */
-export function chosenKey(key: unknown, owner: string): string {
-  if (key !== undefined) return keyOf([key], owner);
+export function chosenKey(key: unknown, owner: string): unknown[] {
+  if (key !== undefined) return [key];
   throw invalidOption(`key of ${owner}`, 'it came out as undefined, which identifies nothing.');
 }
 
@@ -47,17 +59,16 @@ export function entryPrefix(name: string): string {
   return `${ENTRY}${name && word(name).replaceAll(':', '%3A')}:`;
 }
 
-/**
- * What an eviction of this entry takes too. `7` takes `'7'`, as ids change type between URL and
- * row. An array that was `chosen` as the key takes the entry that has its items as arguments.
- */
-export function twinsOf(entryKey: string, chosen?: unknown): string[] {
-  if (Array.isArray(chosen)) {
-    const spread = entryKey.slice(0, entryKey.indexOf(':', ENTRY.length) + 1) + keyOf(chosen, '');
-    return [spread, ...twinsOf(spread)];
-  }
-  const [, prefix, mark, digits] = /^(entry:[^:]*:)(#?)(-?\d+)$/.exec(entryKey) ?? [];
-  return digits ? [`${prefix}${mark ? '' : '#'}${digits}`] : [];
+/** The key of a record that belongs to an entry. */
+export function siblingOf(entryKey: string, kind: 'lease' | 'write' | 'failed'): string {
+  return `${kind}:${entryKey.slice(ENTRY.length)}`;
+}
+
+/** The narrowest stamp that is known to cover this entry or stamp, and others like it. */
+export function widerTarget(target: string): string {
+  if (!target.startsWith(ENTRY)) return EVERYTHING;
+  const name = target.slice(ENTRY.length, target.indexOf(':', ENTRY.length));
+  return name ? `${STAMP}name:${name.replaceAll('%3A', ':')}` : EVERYTHING;
 }
 
 export function nameStamp(name: string): string {
@@ -74,7 +85,8 @@ export function tagStamps(tags: unknown, owner: string, limit = Infinity): strin
   });
 }
 
-function word(text: string): string {
+/** Any text as one word, with no space or `=` in it. */
+export function word(text: string): string {
   return BARE.test(text) ? text : digest(JSON.stringify(text));
 }
 

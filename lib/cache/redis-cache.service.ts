@@ -1,53 +1,106 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { invalidOption } from '../errors.js';
 import { check } from '../options/value-schemas.js';
+import type { CacheCall } from './cache-call.js';
 import { CacheRegistry } from './cache-registry.js';
-import { entrySchema, targetSchema } from './cache-schemas.js';
+import { targetSchema } from './cache-schemas.js';
 import type { CacheEntryOptions, CacheTarget } from './cache-types.js';
-import type { ClientCache } from './client-cache.js';
-import { chosenKey, MAX_TAGS, tagStamps, twinsOf } from './keys.js';
-import { Policy, type Source } from './policy.js';
+import { CallOptions, type CheckedOptions } from './call-options.js';
+import { hiddenAliases } from './key-aliases.js';
+import { chosenKey, tagStamps } from './keys.js';
+import type { LoadMissing } from './loading/batch-loader.js';
+import { copyValue } from './values/copy-value.js';
 
-type Key = string | number | bigint | object;
+type CacheKey = string | number | bigint | object;
 
 /** The cache of the decorators, by hand. Its calls reject for bad input, never for Redis's trouble. */
 @Injectable()
 export class RedisCache {
   readonly #caches: CacheRegistry;
+  readonly #options: CallOptions;
 
   /** @internal */
   constructor(@Inject(CacheRegistry) caches: CacheRegistry) {
     this.#caches = caches;
+    this.#options = new CallOptions(caches);
   }
 
   /** The cached value, or else that of `load`, which runs once for all processes. */
   async getOrSet<T>(
-    key: Key,
+    key: CacheKey,
     load: () => T | PromiseLike<T>,
     options?: CacheEntryOptions<T>,
   ): Promise<T> {
-    if (typeof load !== 'function') {
-      throw invalidOption('load of RedisCache.getOrSet', 'give a function.');
+    needFunction(load, 'load of RedisCache.getOrSet');
+    const checked = this.#options.check('getOrSet', options);
+    return (await checked.cache.getOrLoad(callFor(checked, key, load))) as T;
+  }
+
+  /**
+   * The values of `keys`, in their order: the hits in one round trip, and the rest from one call of
+   * `loadMissing`. A key that its `Map` lacks gives `undefined`, and is not stored.
+   */
+  async getOrSetMany<K extends CacheKey, T>(
+    keys: readonly K[],
+    loadMissing: (keys: K[]) => ReadonlyMap<K, T> | PromiseLike<ReadonlyMap<K, T>>,
+    options?: CacheEntryOptions<T>,
+  ): Promise<(T | undefined)[]> {
+    if (!Array.isArray(keys)) {
+      throw invalidOption('keys of RedisCache.getOrSetMany', 'give an array.');
     }
-    const [cache, source] = this.#locate('getOrSet', key, options, load);
-    return cache.isEnabled ? ((await cache.reads.getOrLoad(source)) as T) : load();
+    needFunction(loadMissing, 'loadMissing of RedisCache.getOrSetMany');
+    const { cache, policy, tags } = this.#options.check('getOrSetMany', options);
+    const indexes = new Map<string, number>();
+    const places: number[] = [];
+    const values = await cache.getOrLoadMany(loadMissing as LoadMissing, (batch) => {
+      const calls: CacheCall[] = [];
+      for (const given of keys) {
+        const key = policy.keyOf(chosenKey(given, policy.owner));
+        const index = indexes.get(key) ?? calls.length;
+        places.push(index);
+        if (index < calls.length) continue;
+        const load = (): unknown => batch.load({ call, given, index });
+        const call: CacheCall = { policy, key, batch, tags, load };
+        indexes.set(key, index);
+        calls.push(call);
+      }
+      return calls;
+    });
+    if (values.length === places.length) return values as T[];
+    // A key that is repeated gets a copy of its own each time.
+    let next = 0;
+    return places.map((at) => (at === next ? values[next++] : copyValue(values[at]))) as T[];
   }
 
   /** The fresh value, or `undefined`. */
-  async get<T = unknown>(key: Key, options?: CacheEntryOptions<T>): Promise<T | undefined> {
-    const [cache, source] = this.#locate('get', key, options);
-    return cache.isEnabled ? ((await cache.reads.get(source)) as T | undefined) : undefined;
+  async get<T = unknown>(key: CacheKey, options?: CacheEntryOptions<T>): Promise<T | undefined> {
+    const checked = this.#options.check('get', options);
+    return (await checked.cache.get(callFor(checked, key))) as T | undefined;
   }
 
   /** Replaces the entry. If the value cannot be stored, the old one is evicted all the same. */
-  async set<T>(key: Key, value: T, options?: CacheEntryOptions<T>): Promise<void> {
-    const [cache, source] = this.#locate('set', key, options);
-    if (cache.isEnabled) await cache.set(source, twinsOf(source.key, key), value);
+  async set<T>(key: CacheKey, value: T, options?: CacheEntryOptions<T>): Promise<void> {
+    const checked = this.#options.check('set', options);
+    const call = callFor(checked, key);
+    await checked.cache.set(call, aliasesFor(call, key), value);
   }
 
-  async delete(key: Key, options?: CacheTarget & { name?: string }): Promise<void> {
-    const [cache, { key: target, policy }] = this.#locate('delete', key, options);
-    await cache.evict([target, ...twinsOf(target, key)], policy.timeout);
+  /** Loads anew and replaces the entry. Readers keep the old value meanwhile, and if `load` fails. */
+  async refresh<T>(
+    key: CacheKey,
+    load: () => T | PromiseLike<T>,
+    options?: CacheEntryOptions<T>,
+  ): Promise<T> {
+    needFunction(load, 'load of RedisCache.refresh');
+    const checked = this.#options.check('refresh', options);
+    const call = callFor(checked, key, load);
+    return (await checked.cache.replace('refresh', call, aliasesFor(call, key))) as T;
+  }
+
+  async delete(key: CacheKey, options?: CacheTarget & { name?: string }): Promise<void> {
+    const checked = this.#options.check('delete', options);
+    const call = callFor(checked, key);
+    await checked.cache.evict([call.key, ...aliasesFor(call, key)], call.policy.timeout);
   }
 
   /** Evicts every entry that has one of the tags. */
@@ -63,19 +116,24 @@ export class RedisCache {
     await this.#caches.for(client).clear(timeout);
   }
 
-  #locate(
-    method: string,
-    key: Key,
-    options: object | undefined,
-    load = (): unknown => undefined,
-  ): [ClientCache, Source] {
-    const caller = `RedisCache.${method}`;
-    const own = options === undefined ? {} : check(entrySchema, options, caller);
-    const { client, name = '', tags = [] } = own;
-    const cache = this.#caches.for(client);
-    const policy = new Policy(name ? `${caller} ('${name}')` : caller, name, own, cache.defaults);
-    const entryKey = policy.entryPrefix + chosenKey(key, caller);
-    const stamps = tagStamps(tags, caller, MAX_TAGS);
-    return [cache, { policy, key: entryKey, tags: () => stamps, load: () => load() }];
+  /**
+   * Wraps a database transaction, with its commit. Inside `fn`, loads are neither shared nor stored,
+   * and evictions and puts take effect as evictions once it has ended.
+   */
+  async aroundTransaction<T>(fn: () => T | PromiseLike<T>): Promise<T> {
+    needFunction(fn, 'fn of RedisCache.aroundTransaction');
+    return this.#caches.transactions.around(fn);
   }
+}
+
+function callFor({ policy, tags }: CheckedOptions, key: CacheKey, load?: () => unknown): CacheCall {
+  return { policy, key: policy.keyOf(chosenKey(key, policy.owner)), tags, load: () => load?.() };
+}
+
+function aliasesFor({ policy, key }: CacheCall, given: CacheKey): string[] {
+  return hiddenAliases(policy.entryPrefix, key, [given], policy.codecs);
+}
+
+function needFunction(given: unknown, what: string): void {
+  if (typeof given !== 'function') throw invalidOption(what, 'give a function.');
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { performance } from '../client/index.js';
 import type { Reporter } from '../events.js';
 
 const MAX_TOPICS = 1_000;

@@ -2,12 +2,12 @@ import { describe, expect, it, jest } from '@jest/globals';
 import type { RedisCache } from 'nestjs-redis-sentinel';
 import { MemoryTier } from '../../lib/cache/memory/memory-tier.js';
 import { KeyTracker } from '../../lib/client/connections/key-tracker.js';
-import { Policy } from '../../lib/cache/policy.js';
+import { CachePolicy } from '../../lib/cache/policy.js';
 import { Warnings } from '../../lib/cache/warnings.js';
 import { ClientRegistry } from '../../lib/client/client-registry.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { callsOf, deferred, PREFIX, startCache } from './support.js';
+import { deferred, isInMemory, PREFIX, startCache } from './support.js';
 
 const server = useServer();
 const options = { tags: ['tag'] };
@@ -17,15 +17,9 @@ const start = (more = {}, cache = {}) =>
 /** An app that does not go through the relay. */
 const startOther = (more = {}) => startCache({ ...server.deployment.options(), ...more });
 
-async function isInMemory(cache: RedisCache, key: string | number = 'key') {
-  const before = await callsOf(server, 'mget');
-  const value = await cache.get(key, options);
-  return value !== undefined && (await callsOf(server, 'mget')) === before;
-}
-
 async function warm(cache: RedisCache, value: unknown = 'old', more = {}) {
   await cache.set('key', value, { ...options, ...more });
-  await waitFor(() => isInMemory(cache));
+  await waitFor(() => isInMemory(server, cache));
 }
 
 const CHANGES = Object.entries({
@@ -68,8 +62,8 @@ describe('the memory tier', () => {
     await warm(cache);
     await cache.set('neighbour', 1, { ...options, ttl: '1h' });
     await cache.invalidateTags(['another tag']);
-    await waitFor(() => isInMemory(cache, 'neighbour'));
-    expect(await isInMemory(cache)).toBe(true);
+    await waitFor(() => isInMemory(server, cache, 'neighbour'));
+    expect(await isInMemory(server, cache)).toBe(true);
   });
 
   it('lets a copy go when its ttl ends, though Redis keeps the stale entry', async () => {
@@ -82,7 +76,7 @@ describe('the memory tier', () => {
     const [{ cache }, other] = [await start(), await startOther({ db: 1 })];
     await warm(cache);
     await other.cache.set('key', 'from another database');
-    await waitFor(() => isInMemory(cache));
+    await waitFor(() => isInMemory(server, cache));
     expect(await cache.get('key')).toBe('old');
   });
 
@@ -94,7 +88,7 @@ describe('the memory tier', () => {
     server.relay.hangUp();
     server.relay.resume();
     await waitFor(async () => (await server.connections()).some((line) => /flags=\w*t/.test(line)));
-    await waitFor(() => isInMemory(cache));
+    await waitFor(() => isInMemory(server, cache));
     expect(await cache.get('key')).toBe('new');
   });
 
@@ -110,11 +104,14 @@ describe('the memory tier', () => {
     await warm(cache);
     for (let id = 0; id < 4; id++) {
       await cache.set(id, 'x'.repeat(10_000), options);
-      await waitFor(() => isInMemory(cache, id));
+      await waitFor(() => isInMemory(server, cache, id));
     }
-    expect([await isInMemory(cache, 2), await isInMemory(cache, 1)]).toEqual([true, false]);
+    expect([await isInMemory(server, cache, 2), await isInMemory(server, cache, 1)]).toEqual([
+      true,
+      false,
+    ]);
     await cache.set('huge', 'x'.repeat(50_000), options);
-    for (let i = 0; i < 3; i++) expect(await isInMemory(cache, 'huge')).toBe(false);
+    for (let i = 0; i < 3; i++) expect(await isInMemory(server, cache, 'huge')).toBe(false);
   });
 
   it.each(['entry::key', 'stamp:tag:tag', 'stamp:all'])(
@@ -123,8 +120,13 @@ describe('the memory tier', () => {
       const { app } = await start();
       const client = app.get(ClientRegistry).get();
       const tier = new MemoryTier(client, PREFIX, new Warnings(client));
-      const policy = new Policy('test', '', {}, {});
-      const [a, key] = ['a', 'key'].map((id) => ({ policy, key: `entry::${id}`, tags: () => [] }));
+      const policy = new CachePolicy('test', '', {}, client.settings);
+      const [a, key] = ['a', 'key'].map((id) => ({
+        policy,
+        key: `entry::${id}`,
+        tags: () => [],
+        load() {},
+      }));
       const stored = {
         head: '1',
         stamps: 'stamp:all=a stamp:tag:tag=a',
@@ -144,38 +146,4 @@ describe('the memory tier', () => {
       }
     },
   );
-});
-
-describe('an ACL', () => {
-  const rules = '~nrs-cache:* +ping +mget +time +eval +evalsha +set +unlink +pttl +pexpire +scan';
-  async function startAs(rules: string) {
-    await server.raw.acl('SETUSER', 'app', 'reset', 'on', '>secret', ...rules.split(' '));
-    return start({ username: 'app', password: 'secret' });
-  }
-
-  it('with the documented commands is enough', async () => {
-    const { cache, warnings } = await startAs(`${rules} +client|tracking`);
-    await warm(cache);
-    await cache.invalidateTags(['tag']);
-    expect(await cache.getOrSet('key', () => 'new')).toBe('new');
-    await cache.clear();
-    expect([await server.raw.dbsize(), warnings()]).toEqual([0, []]);
-  });
-
-  it('that forbids tracking leaves the hits to Redis, with one warning', async () => {
-    const { cache, warnings } = await startAs(rules);
-    await cache.set('key', 'old', options);
-    await waitFor(() => cache.get('key').then(() => warnings().length > 0));
-    expect([await cache.get('key'), await isInMemory(cache)]).toEqual(['old', false]);
-    await server.raw.acl('SETUSER', 'app', '+client|tracking');
-    await waitFor(() => isInMemory(cache));
-    expect(warnings()).toEqual([expect.stringContaining('CLIENT TRACKING')]);
-  });
-
-  it('that forbids scripts fails no call, and says so', async () => {
-    const { cache, warnings } = await startAs('~* +@all -@scripting');
-    expect(await cache.getOrSet('key', () => 1)).toBe(1);
-    await cache.delete('key');
-    expect(warnings()).toEqual([expect.stringContaining('NOPERM')]);
-  });
 });

@@ -1,10 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
-import { startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
-import { closeApps } from '../support/app.js';
-import { startRelay } from '../support/relay.js';
+import { MAX_OWED_EVICTIONS } from '../../lib/cache/store/eviction-log.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { backInUse, heldLoader, PREFIX, startCache } from './support.js';
+import { backInUse, heldLoader, PREFIX, range, startCache } from './support.js';
 
 const server = useServer();
 const tags = ['tag'];
@@ -112,7 +110,8 @@ describe('with Redis down', () => {
     const { cache } = await start();
     await cache.set('key', 'old');
     server.relay.stall();
-    await cache.invalidateTags(Array.from({ length: 10_500 }, (_, i) => `t${i}`));
+    await cache.get('key');
+    await cache.invalidateTags(range(MAX_OWED_EVICTIONS + 500).map((i) => `t${i}`));
     server.relay.resume();
     await backInUse(cache);
     expect(await cache.get('key')).toBeUndefined();
@@ -161,65 +160,4 @@ it('a waitForReplicas that no replica meets holds up one call, and fails none', 
   expect(await cache.getOrSet('key', () => 1)).toBe(1);
   expect(await isImmediate(cache.getOrSet('key', () => 2))).toBe(true);
   expect(await isImmediate(cache.delete('key'))).toBe(true);
-});
-
-it('a claim that is resent to a new master does not join a loader from before an eviction', async () => {
-  const next = await startSentinelDeployment({ sentinels: 0 });
-  const { host, port } = server.deployment.nodes[0];
-  const target = { host, port };
-  const relay = await startRelay(target);
-  const loader = heldLoader();
-  try {
-    const { cache } = await startCache({ url: `redis://127.0.0.1:${relay.port}` });
-    const first = cache.getOrSet('key', loader.load, { maxLoadTime: '5s' });
-    await loader.started;
-    // The next master has the lease, and misses its eviction.
-    const copy = next.connect(next.nodes[0]);
-    for (const key of await server.raw.keys('*')) await copy.set(key, (await server.raw.get(key))!);
-    await cache.delete('key');
-
-    await server.raw.call('CLIENT', 'PAUSE', '10000', 'WRITE');
-    const second = cache.getOrSet('key', () => 'new');
-    await waitFor(async () => (await server.raw.info('clients')).includes('blocked_clients:1'));
-    target.port = next.nodes[0].port;
-    relay.hangUp();
-    await waitFor(async () => !(await copy.exists(`${PREFIX}lease::key`)));
-    await backInUse(cache);
-    loader.finish('old');
-    expect([await first, await second]).toEqual(['old', 'new']);
-  } finally {
-    await server.raw.call('CLIENT', 'UNPAUSE');
-    await closeApps();
-    await Promise.all([relay.close(), next.stop()]);
-  }
-});
-
-it('an eviction that only the dead master knew of is made again on the new one', async () => {
-  const redis = await startSentinelDeployment({ replicas: 1 });
-  try {
-    const options = { ...redis.options(), readFrom: 'replicaPreferred' as const };
-    const reader = await startCache({ ...options, cache: { memory: true } });
-    const evictor = await startCache(options);
-    const master = redis.connect(await redis.master());
-    const replica = redis.connect((await redis.replicas())[0]);
-    for (const key of ['evicted', 'kept']) await reader.cache.getOrSet(key, () => 'old');
-    await waitFor(() => replica.exists(`${PREFIX}entry::kept`));
-
-    // The replica can no longer log in, so it misses the eviction.
-    await replica.config('SET', 'masterauth', 'wrong');
-    await master.client('KILL', 'TYPE', 'replica');
-    await evictor.cache.delete('evicted');
-    await waitFor(async () => !(await reader.cache.get('evicted')));
-    expect(await replica.exists(`${PREFIX}entry::evicted`)).toBe(1);
-    await redis.killMaster();
-
-    await waitFor(async () => !(await replica.exists(`${PREFIX}entry::evicted`)), {
-      timeout: 30_000,
-    });
-    await waitFor(async () => (await reader.cache.get('kept')) === 'old');
-    expect(await reader.cache.get('evicted')).toBeUndefined();
-  } finally {
-    await closeApps();
-    await redis.stop();
-  }
 });

@@ -19,8 +19,8 @@ async function stampede(key: string) {
     });
     worker.send({ key, calls: 50 });
   }
-  const scripts = async () => (await callsOf(server, 'evalsha')) + (await callsOf(server, 'eval'));
-  await waitFor(async () => (await callsOf(server, 'time')) >= 5 && (await scripts()) >= 200);
+  // Each process reads once and claims once, and each of these asks for the time.
+  await waitFor(async () => (await callsOf(server, 'time')) >= 2 * workers.length);
   await waitFor(() => loaders.length > 0);
   const count = (result: string) => results.filter((other) => other === result).length;
   return { loaders, results, count };

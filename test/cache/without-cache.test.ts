@@ -52,8 +52,11 @@ describe('an instance that the cache cannot reach', () => {
     const warn = jest.spyOn(Logger.prototype, 'warn').mockImplementation(() => {});
     jest.replaceProperty(process, 'env', { NODE_ENV: 'production' });
     const type = counter();
+    const { describe } = globalThis as any;
+    delete (globalThis as any).describe;
     await callAll(new type());
     await callAll(new type());
+    Object.assign(globalThis, { describe });
     expect(warn.mock.calls).toEqual([
       [expect.stringContaining('@Cached on Counter.find has no cache')],
     ]);
@@ -79,4 +82,24 @@ describe('enabled: false', () => {
     const { cache } = await startCache({ url: server.url, cache: { enabled: 'false' } });
     await expect(cache.set('key', 1, { ttl: 0 })).rejects.toThrow('ttl of RedisCache.set');
   });
+});
+
+it("with startup: 'lazy', the cache dials nothing until its first call", async () => {
+  const type = counter();
+  const { app } = await startCache({ url: server.url, startup: 'lazy' }, [type]);
+  expect([await server.connections(), server.relay.requests]).toEqual([[], 0]);
+  expect([await app.get(type).find(), await app.get(type).find()]).toEqual([1, 1]);
+});
+
+it('fake timers stop neither a load, a wait for another app, a hit nor an eviction', async () => {
+  const apps = [await startCache({ url: server.url }), await startCache({ url: server.url })];
+  jest.useFakeTimers();
+  try {
+    const load = () => apps[0].cache.get('other').then(() => 1);
+    expect(await Promise.all(apps.map(({ cache }) => cache.getOrSet('key', load)))).toEqual([1, 1]);
+    await apps[0].cache.delete('key');
+    expect(await apps[1].cache.getOrSetMany(['key'], () => new Map([['key', 2]]))).toEqual([2]);
+  } finally {
+    jest.useRealTimers();
+  }
 });

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import type { FeatureClient, KeyTracking } from '../../client/index.js';
+import { type FeatureClient, type KeyTracking, performance } from '../../client/index.js';
+import type { CacheCall } from '../cache-call.js';
 import { ENTRY, EVERYTHING, SIGNAL } from '../keys.js';
-import type { Entry } from '../policy.js';
 import type { Reading } from '../store/reader.js';
-import { stampNames, type Stored } from '../store/record.js';
+import { stampNames, type StoredEntry } from '../store/record.js';
 import { type Parsed, parsePayload, weighTree } from '../values/tree.js';
 import type { Warnings } from '../warnings.js';
 
@@ -12,17 +12,16 @@ const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 const ENTRY_OVERHEAD = 300;
 const STAMP_OVERHEAD = 250;
 
-interface Copy {
+interface MemoryCopy {
   payload: Parsed;
   stamps: string[];
   freshUntil: number;
-  /** The policy that read it, whose tags it is known to have. */
-  reader: number;
+  version?: string;
 }
 
 /** Copies of fresh entries, kept only while Redis would tell of a change to them. */
 export class MemoryTier {
-  private readonly copies: LRUCache<string, Copy>;
+  private readonly copies: LRUCache<string, MemoryCopy>;
   private readonly keysByStamp = new Map<string, Set<string>>();
   /** Reads under way that may be kept. News can overtake a read, as it comes by another socket. */
   private readonly awaited = new Map<string, object>();
@@ -48,11 +47,10 @@ export class MemoryTier {
     });
   }
 
-  get(entry: Entry): Parsed | undefined {
-    const { key, policy } = entry;
+  get(call: CacheCall): Parsed | undefined {
+    const { key, policy } = call;
     const copy = this.copies.get(key);
-    if (!copy) return undefined;
-    if (copy.reader !== policy.id && !hasTagsOf(entry, copy)) return undefined;
+    if (!copy || copy.version !== policy.version || !hasTagsOf(call, copy)) return undefined;
     const now = performance.now();
     if (now < copy.freshUntil) return this.tracker.isCurrent(now) ? copy.payload : undefined;
     this.copies.delete(key);
@@ -60,15 +58,14 @@ export class MemoryTier {
   }
 
   /** Keeps what a read that has just begun will bring, unless it is out of date by then. */
-  async fill(entry: Entry, read: Promise<Reading>): Promise<Reading> {
-    const { key } = entry;
+  async fill({ key }: CacheCall, read: Promise<Reading>): Promise<Reading> {
     const askedAt = performance.now();
     if (this.awaited.has(key) || !this.tracker.isCurrent(askedAt)) return read;
     this.awaited.set(key, read);
     const reading = await read;
     if (this.awaited.get(key) === read) {
       this.awaited.delete(key);
-      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(entry, reading, askedAt);
+      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(key, reading, askedAt);
     }
     return reading;
   }
@@ -95,21 +92,22 @@ export class MemoryTier {
     this.tracker.stop();
   }
 
-  private keep({ key, policy }: Entry, stored: Stored, askedAt: number): void {
+  private keep(key: string, stored: StoredEntry, askedAt: number): void {
     this.copies.delete(key);
     // Copies of the names: a slice would keep the entry's whole text alive.
     const stamps = structuredClone(stampNames(stored).filter((stamp) => stamp !== EVERYTHING));
+    const version = structuredClone(stored.version);
     const names = 2 * (key.length + stored.stamps.length) + stamps.length * STAMP_OVERHEAD;
     try {
       const payload = parsePayload(stored.payload);
-      const copy = { payload, stamps, freshUntil: askedAt + stored.freshFor, reader: policy.id };
+      const copy = { payload, stamps, freshUntil: askedAt + stored.freshFor, version };
       this.copies.set(key, copy, { size: ENTRY_OVERHEAD + names + weighTree(payload.tree) });
     } catch {
       // An unreadable entry is a miss, here as in Redis.
     }
   }
 
-  private index({ stamps }: Copy, key: string): void {
+  private index({ stamps }: MemoryCopy, key: string): void {
     for (const stamp of stamps) {
       const keys = this.keysByStamp.get(stamp);
       if (keys) keys.add(key);
@@ -117,7 +115,7 @@ export class MemoryTier {
     }
   }
 
-  private unindex({ stamps }: Copy, key: string): void {
+  private unindex({ stamps }: MemoryCopy, key: string): void {
     for (const stamp of stamps) {
       const keys = this.keysByStamp.get(stamp);
       if (keys?.delete(key) && keys.size === 0) this.keysByStamp.delete(stamp);
@@ -125,6 +123,7 @@ export class MemoryTier {
   }
 }
 
-function hasTagsOf(entry: Entry, { stamps }: Copy): boolean {
-  return entry.tags().every((tag) => stamps.includes(tag));
+/** If not, the call goes to Redis, which gives the entry its tags. */
+function hasTagsOf(call: CacheCall, { stamps }: MemoryCopy): boolean {
+  return call.tags().every((tag) => stamps.includes(tag));
 }

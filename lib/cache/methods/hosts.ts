@@ -41,6 +41,13 @@ export function findHosts(modules: ModulesContainer): Host[] {
   return all;
 }
 
+/** Whether some provider or controller of the app depends on this token. */
+export function isInjected(modules: ModulesContainer, token: unknown): boolean {
+  return [...modules.values()]
+    .flatMap((module) => [...module.providers.values(), ...module.controllers.values()])
+    .some((wrapper) => dependenciesOf(wrapper).some((dependency) => dependency.token === token));
+}
+
 function hostOf(wrapper: Wrapper): Host | undefined {
   if (wrapper.isAlias) return undefined;
   const made: unknown = wrapper.instance;

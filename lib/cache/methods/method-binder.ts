@@ -7,10 +7,11 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { CacheRegistry } from '../cache-registry.js';
+import { RedisCache } from '../redis-cache.service.js';
 import { classNameOf, prototypeOf } from '../../values/shapes.js';
 import { type CacheDeclaration, declarationsOf } from './declarations.js';
-import { Handler } from './handler.js';
-import { findHosts, type Host } from './hosts.js';
+import { MethodHandler } from './handler.js';
+import { findHosts, type Host, isInjected } from './hosts.js';
 
 /** The property through which an instance finds the cache of its own app. */
 export const BINDER = Symbol('RedisCache');
@@ -21,7 +22,7 @@ export interface Bound {
 
 interface Binding {
   host: Host;
-  handlers: Map<CacheDeclaration, Handler>;
+  handlers: Map<CacheDeclaration, MethodHandler>;
 }
 
 /** Ties the decorated methods of one app to its caches. */
@@ -31,7 +32,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
   readonly #caches: CacheRegistry;
   /** By instance, or by prototype where Nest makes many. */
   readonly #bindings = new WeakMap<object, Binding>();
-  #checked: Handler[] = [];
+  #checked: MethodHandler[] = [];
   #hasShutDown = false;
 
   constructor(
@@ -55,7 +56,12 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
   }
 
   onApplicationBootstrap(): void {
-    for (const handler of this.#checked) if (handler.usesMemory) handler.cache.prepareMemory();
+    // The names that RedisCache is given show only when it is called.
+    const isUsedByHand = isInjected(this.#modules, RedisCache);
+    for (const handler of this.#checked) {
+      if (handler.usesMemory) handler.cache.prepareMemory();
+      handler.checkName(isUsedByHand);
+    }
   }
 
   /** A `useValue` instance can outlive its app, as in tests. */
@@ -63,7 +69,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
     this.#hasShutDown = true;
   }
 
-  handlerFor(instance: object, declaration: CacheDeclaration): Handler {
+  handlerFor(instance: object, declaration: CacheDeclaration): MethodHandler {
     return this.#handler(this.#bindingOf(instance) ?? this.#discover(instance), declaration);
   }
 
@@ -71,10 +77,10 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
     return this.#bindings.get(instance) ?? this.#bindings.get(prototypeOf(instance)!);
   }
 
-  #handler({ host, handlers }: Binding, declaration: CacheDeclaration): Handler {
+  #handler({ host, handlers }: Binding, declaration: CacheDeclaration): MethodHandler {
     let handler = handlers.get(declaration);
     if (!handler)
-      handlers.set(declaration, (handler = new Handler(declaration, host, this.#caches)));
+      handlers.set(declaration, (handler = new MethodHandler(declaration, host, this.#caches)));
     return handler;
   }
 
@@ -90,7 +96,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
   }
 
   #bind(host: Host): Binding {
-    const binding = { host, handlers: new Map<CacheDeclaration, Handler>() };
+    const binding = { host, handlers: new Map<CacheDeclaration, MethodHandler>() };
     this.#bindings.set(host.instance ?? host.prototype, binding);
     return binding;
   }

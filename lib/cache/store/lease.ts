@@ -1,109 +1,121 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { ENTRY } from '../keys.js';
-import type { Entry } from '../policy.js';
-import { type Gate, NO_ANSWER, type Request } from './gate.js';
-import { CLAIM, HOLDER, RENEW, SETTLE } from './scripts.js';
+import { clearInterval, performance, setInterval, sleep } from '../../client/index.js';
+import type { CacheCall } from '../cache-call.js';
+import { siblingOf } from '../keys.js';
+import { type CacheStore, NO_ANSWER } from './cache-store.js';
+import type { EntryContent } from './record.js';
+import { type CacheScriptCall, CLAIM, FAIL, HAS_FAILED, HOLDER, RENEW, SETTLE } from './scripts.js';
 
-/** How long a dead loader keeps others waiting. */
-const MAX_LEASE_MS = 3_000;
+/** A dead loader keeps others waiting for this long. A dead writer holds up nobody. */
+const MAX_LEASE_MS = { lease: 3_000, write: 30_000 };
 /** Between the two, a lease is as long as its entry's life, so its stamps do not outlast that. */
 const MIN_LEASE_MS = 1_000;
 const FIRST_POLL_MS = 5;
 const MAX_POLL_MS = 100;
 
-type Kind = 'lease' | 'write';
+const PROCESS_ID = randomUUID();
+let tokens = 0;
+
+export function newToken(): string {
+  return `${PROCESS_ID}-${++tokens}`;
+}
 
 /**
  * The right to store one entry, which any eviction of that entry takes away. Loaders wait for the
  * holder of a `lease`. A `write` is taken from its holder, and holds up nobody.
  */
-export class Lease {
-  readonly token = randomUUID();
+export class EntryLease {
+  readonly token = newToken();
   private readonly key: string;
   private readonly ms: number;
   private renewal?: NodeJS.Timeout;
 
   constructor(
-    private readonly gate: Gate,
-    private readonly entry: Entry,
-    private readonly kind: Kind,
+    private readonly store: CacheStore,
+    private readonly call: CacheCall,
+    private readonly kind: 'lease' | 'write',
   ) {
-    this.key = this.keyOf(kind);
-    this.ms = Math.min(Math.max(entry.policy.lifetime, MIN_LEASE_MS), MAX_LEASE_MS);
+    this.key = siblingOf(call.key, kind);
+    this.ms = Math.min(Math.max(call.policy.lifetime, MIN_LEASE_MS), MAX_LEASE_MS[kind]);
   }
 
   /**
    * Resolves to the holder's token, to `null` if the entry is no longer the one that was `seen`,
-   * or to `NO_ANSWER`.
+   * to `HAS_FAILED` if a failure has paused its loads, or to `NO_ANSWER`.
    */
-  async claim(seen = ''): Promise<string | null | typeof NO_ANSWER> {
-    const { gate, entry, token } = this;
-    const stamps = [...entry.policy.stamps, ...entry.tags()];
-    if (!gate.takesWrites) return NO_ANSWER;
-    const reply = gate.send({
-      script: CLAIM,
-      keys: this.kind === 'lease' ? [this.key, entry.key] : [this.key],
-      args: [token, this.ms, seen, ...stamps],
-    });
-    const holder = await gate.within(entry.policy.timeout, reply);
-    if (holder === token) this.keepAlive();
+  async claim(seen = '', heedsPause = false): Promise<string | null | typeof NO_ANSWER> {
+    const { call, token } = this;
+    const keys = this.kind === 'lease' ? [this.key, call.key] : [this.key];
+    if (heedsPause) keys.push(siblingOf(call.key, 'failed'));
+    const args = [token, this.ms, seen, ...call.policy.stamps, ...call.tags()];
     // One that is granted late would keep others waiting for a load that nobody runs.
-    if (holder === NO_ANSWER) reply.then((late) => late === token && this.drop(), ignore);
+    const dropLate = (late: unknown): void => void (late === token && this.drop());
+    const holder = await this.store.enqueue(
+      { script: CLAIM, keys, args },
+      call.policy.timeout,
+      dropLate,
+    );
+    if (holder === token) this.keepAlive();
     return holder as string | null | typeof NO_ANSWER;
   }
 
-  /** Resolves once `holder` has lost the lease, or Redis cannot tell. */
-  async outwait(holder: string): Promise<void> {
-    const { gate, key, entry } = this;
+  /** Resolves once `holder` has lost the lease, or Redis cannot tell: to whether its load failed. */
+  async outwait(holder: string): Promise<boolean> {
+    const { store, key, call } = this;
+    const poll = { script: HOLDER, keys: [key, siblingOf(call.key, 'failed')], args: [holder] };
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(pause * 1.5, MAX_POLL_MS)) {
       await sleep(pause);
-      if (!gate.isOpen) return;
-      const reply = gate.send({ script: HOLDER, keys: [key], args: [] });
-      if ((await gate.within(entry.policy.timeout, reply)) !== holder) return;
+      const reply = await store.run(poll, call.policy.timeout);
+      if (reply !== holder) return reply === HAS_FAILED;
     }
   }
 
-  /** Ends a loader's lease, and stores the payload if there is one and the lease still holds. */
-  async settle(payload: string | undefined): Promise<void> {
-    const { gate, entry } = this;
-    // The gate may be shut on an eviction of this very entry that Redis has yet to get.
-    if (!gate.takesWrites) return this.drop();
-    await gate.within(entry.policy.timeout, gate.send(this.end(payload)));
+  /** Ends a loader's lease. Resolves to whether it still held, and the content is stored. */
+  async settle(content?: EntryContent): Promise<boolean> {
+    return (await this.finish(this.end(content))) === 1;
+  }
+
+  /** Ends it, and tells those who wait that the stale entry with this head is to be served. */
+  async fail(head: string): Promise<void> {
+    const { key, policy } = this.call;
+    const keys = [this.key, siblingOf(key, 'failed')];
+    await this.finish({ script: FAIL, keys, args: [this.token, head, policy.errorPause] });
   }
 
   /** Gives the lease up without waiting. */
   drop(): void {
-    this.gate.send(this.end(undefined)).catch(ignore);
+    this.store.runAnyway(this.end());
   }
 
-  /** Stops renewing. A writer `revokes` leases and evicts the entry, whether or not it gets to store. */
-  end(payload: string | undefined, revokes?: Kind[]): Request {
+  /** Stops renewing. With `deletes`, the script evicts the entry, whether or not it gets to store. */
+  end(content?: EntryContent, deletes: readonly string[] = []): CacheScriptCall {
     clearInterval(this.renewal);
-    const { key, policy } = this.entry;
+    const { key } = this.call;
+    const stored = content ? [content.ttl, content.lifetime, content.text, ...content.tags] : [];
     return {
       script: SETTLE,
-      keys: [this.key, key, ...(revokes ? [key, ...revokes.map((kind) => this.keyOf(kind))] : [])],
-      args: [this.token, ...(payload === undefined ? [] : [policy.ttl, policy.lifetime, payload])],
+      keys: [this.key, key, ...deletes],
+      args: [this.token, ...stored],
+      evicts: deletes.length > 0 ? [key] : [],
     };
+  }
+
+  private async finish(last: CacheScriptCall): Promise<unknown> {
+    const { store, call } = this;
+    clearInterval(this.renewal);
+    // The breaker may have tripped on an eviction of this very entry that Redis has yet to get.
+    return store.breaker.allowsWrites ? store.run(last, call.policy.timeout) : this.drop();
   }
 
   private keepAlive(): void {
-    const { gate, key, token, ms } = this;
-    const { timeout, maxLoadTime } = this.entry.policy;
+    const { store, key, token, ms } = this;
+    const { timeout, maxLoadTime } = this.call.policy;
     const until = performance.now() + maxLoadTime;
     const renew = async (): Promise<void> => {
       if (performance.now() >= until) return this.drop();
-      if (!gate.takesWrites) return;
-      const reply = gate.send({ script: RENEW, keys: [key], args: [token, ms] });
-      if ((await gate.within(timeout, reply)) === 0) clearInterval(this.renewal);
+      const reply = await store.run({ script: RENEW, keys: [key], args: [token, ms] }, timeout);
+      if (reply === 0) clearInterval(this.renewal);
     };
     this.renewal = setInterval(() => void renew(), ms / 4).unref();
   }
-
-  private keyOf(kind: Kind): string {
-    return `${kind}:${this.entry.key.slice(ENTRY.length)}`;
-  }
 }
-
-function ignore(): void {}

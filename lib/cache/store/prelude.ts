@@ -25,7 +25,10 @@ local evicted = prefix .. 'evicted-tags'
 local function get(key) return redis.call('MGET', key)[1] end
 
 local function hash(name) return string.sub(redis.sha1hex(name), 1, 6) end
+`;
 
+/** For scripts that read entries or leases. Those that write are sent whole, so each takes only what it needs. */
+export const RECORDS = String.raw`
 -- The head, the stamps and the mark of a record that counts.
 local function open(key)
   local head, mark, stamps = string.match(get(key) or '', '^(%S+) (%S+)\n(stamp:all=[^\n]*)\n')
@@ -47,17 +50,18 @@ local function prolong(stamps, ms)
 end
 `;
 
-/** For scripts whose ARGV[2] is a token, and whose ARGV[5] and on are the caller's stamps. */
+/** For scripts that give a record stamps. They define `token` first. */
 export const STAMPING = String.raw`
-local token, wanted = ARGV[2], { unpack(ARGV, 5) }
-
--- With the time in it, a script that is sent again cannot bring back a deleted stamp.
-local new = string.sub(redis.sha1hex(token .. table.concat(redis.call('TIME'))), 1, 12)
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
 
 local function ensure(key, ms)
   local value = string.match(get(key) or '', '^%x+$')
-  if not value then redis.call('SET', key, new, 'PX', ms) end
-  return value or new
+  if value then return value end
+  -- With the time in it, a script that is sent again cannot bring back a deleted stamp.
+  value = string.sub(redis.sha1hex(token .. table.concat(time)), 1, 12)
+  redis.call('SET', key, value, 'PX', ms)
+  return value
 end
 
 local function note(names, ms)
@@ -66,27 +70,62 @@ local function note(names, ms)
   return table.concat(noted, ' ')
 end
 
--- Like open, but the record gains the stamps that it lacks, or else does not count.
-local function adopt(key)
-  local head, stamps, mark = open(key)
-  if not head then return nil end
+-- The stamps with the wanted ones among them, or nil if one may have been evicted since the mark.
+local function extend(stamps, mark, wanted, life)
   local has, count, lacking = {}, 0, {}
   for name in string.gmatch(stamps, '([^ =]+)=') do has[name], count = true, count + 1 end
   for _, name in ipairs(wanted) do
-    if not has[name] then lacking[#lacking + 1] = name end
+    if not has[name] then has[name], lacking[#lacking + 1] = true, name end
   end
-  if #lacking == 0 then return head, stamps end
+  if #lacking == 0 then return stamps end
 
-  local list, ms = get(evicted) or '', redis.call('PTTL', key)
+  local list = get(evicted) or ''
   local id, length = string.match(mark, '^(%x+)+(%d+)$')
-  if string.sub(list, 1, 12) ~= id or ms < 1 or count + #lacking > ${MAX_STAMPS} then return nil end
+  if string.sub(list, 1, 12) ~= id or count + #lacking > ${MAX_STAMPS} then return nil end
   for _, name in ipairs(lacking) do
     if string.find(list, hash(name), length + 1, true) then return nil end
   end
-  local payload = string.sub(get(key), #record(head, mark, stamps) + 1)
-  stamps = stamps .. ' ' .. note(lacking, ms)
-  redis.call('SET', key, record(head, mark, stamps) .. payload, 'KEEPTTL')
-  prolong(stamps, redis.call('PTTL', key))
-  return head, stamps
+  local ms = life()
+  return tonumber(ms) > 0 and stamps .. ' ' .. note(lacking, ms) or nil
+end
+`;
+
+/** After `STAMPING`. */
+export const ADOPTING = String.raw`
+-- Like open, but the record gains the stamps that it lacks, or else does not count.
+local function adopt(key, wanted)
+  local head, stamps, mark = open(key)
+  if not head then return nil end
+  local function life() return redis.call('PTTL', key) end
+  local all = extend(stamps, mark, wanted, life)
+  if not all then return nil end
+  if all ~= stamps then
+    local payload = string.sub(get(key), #record(head, mark, stamps) + 1)
+    redis.call('SET', key, record(head, mark, all) .. payload, 'KEEPTTL')
+    prolong(all, life())
+  end
+  return head, all
+end
+`;
+
+/**
+ * For scripts whose ARGV[2] and ARGV[3] are the key of a receipt and a serial number; see
+ * receipt.ts. Every entry has `stamp:all`, so none outlives it.
+ */
+export const RECEIPTING = String.raw`
+local function longestLife() return math.max(redis.call('PTTL', prefix .. 'stamp:all'), 0) end
+local lifeBefore = longestLife()
+
+local function finish(result)
+  local key, serial = prefix .. ARGV[2], tonumber(ARGV[3])
+  local ms = serial > 0 and math.max(longestLife(), redis.call('PTTL', key)) or 0
+  if ms > 0 then
+    local before, from, last = string.match(get(key) or '', '^(%d+) (%d+) (%d+)$')
+    if not last or serial > last + 1 then before, from = last or 0, ARGV[3] end
+    if not last or serial > tonumber(last) then last = ARGV[3] end
+    -- A full Redis may refuse it, which only makes a later replay longer.
+    redis.pcall('SET', key, before .. ' ' .. from .. ' ' .. last, 'PX', string.format('%.0f', ms))
+  end
+  return { result, lifeBefore }
 end
 `;

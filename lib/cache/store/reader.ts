@@ -1,116 +1,93 @@
-import { randomUUID } from 'node:crypto';
-import type { Entry, Policy } from '../policy.js';
-import { type Gate, NO_ANSWER } from './gate.js';
-import { noteStamps, parseRecord, stampNames, type Stored, type Values } from './record.js';
+import { setImmediate } from '../../client/index.js';
+import type { CacheCall } from '../cache-call.js';
+import { type CacheStore, NO_ANSWER } from './cache-store.js';
+import { newToken } from './lease.js';
+import { type EntryRead, ReadBatch } from './read-batch.js';
+import { noteStamps, parseRecord, stampNames, type StoredEntry } from './record.js';
 import { ADOPT } from './scripts.js';
 
-/** Bounds one reply, and the time for which it keeps Redis. */
-const MAX_BATCH_KEYS = 256;
-
 /** An entry that no eviction has reached, if there is one. */
-export type Reading = Stored | undefined | typeof NO_ANSWER;
+export type Reading = StoredEntry | undefined | typeof NO_ANSWER;
 
-interface Caller {
-  policy: Policy;
-  tags: readonly string[];
-  /** Where its entry is among the keys. The stamps of its tags follow. */
-  place: number;
-  tell: (reading: Reading | Promise<Reading>) => void;
-}
+/** Reads the entries of one turn of the event loop in one `MGET`, with the stamps that they should have. */
+export class EntryReader {
+  /** By timeout. A batch stays open until it is sent, so a crowd on one key costs one copy. */
+  private readonly open = new Map<number, ReadBatch<Reading>>();
 
-interface Batch {
-  timeout: number;
-  keys: string[];
-  callers: Caller[];
-  /** Where each policy's stamps are among the keys. */
-  places: Map<Policy, number>;
-}
+  constructor(private readonly store: CacheStore) {}
 
-/** Reads the entries of one tick in one `MGET`, along with the stamps that they should have. */
-export class Reader {
-  private open?: Batch;
+  read(call: CacheCall): Promise<Reading> {
+    const tags = call.tags();
+    if (!this.store.breaker.allowsReads) return Promise.resolve(NO_ANSWER);
+    return this.batchFor(call.policy.timeout).addEntry(call, tags);
+  }
 
-  constructor(private readonly gate: Gate) {}
+  private batchFor(timeout: number): ReadBatch<Reading> {
+    const open = this.open.get(timeout);
+    if (open && !open.isFull) return open;
+    const batch = new ReadBatch<Reading>(this.store.prefix);
+    this.open.set(timeout, batch);
+    setImmediate(() => void this.send(batch, timeout));
+    return batch;
+  }
 
-  read(entry: Entry): Promise<Reading> {
-    const { policy, key } = entry;
-    const tags = entry.tags();
-    if (!this.gate.isOpen) return Promise.resolve(NO_ANSWER);
-    const { keys, callers, places } = this.batchFor(policy.timeout);
-    if (!places.has(policy)) {
-      places.set(policy, keys.length);
-      keys.push(...policy.stamps);
+  private async send(batch: ReadBatch<Reading>, timeout: number): Promise<void> {
+    const close = (): string[] => {
+      if (this.open.get(timeout) === batch) this.open.delete(timeout);
+      return batch.names;
+    };
+    const reply = await this.store.fetch(close, timeout);
+    // Asked again, as an eviction may have become owed meanwhile.
+    if (reply === NO_ANSWER || !this.store.breaker.allowsReads) {
+      close();
+      for (const read of batch.entries) read.tell(NO_ANSWER);
+      for (const other of batch.others) other.tell();
+      return;
     }
-    const place = keys.length;
-    keys.push(key, ...tags);
-    return new Promise((tell) => callers.push({ policy, tags, place, tell }));
-  }
 
-  private batchFor(timeout: number): Batch {
-    if (this.open?.timeout === timeout && this.open.keys.length < MAX_BATCH_KEYS) return this.open;
-    const batch: Batch = { timeout, keys: [], callers: [], places: new Map() };
-    process.nextTick(() => void this.send(batch));
-    return (this.open = batch);
-  }
-
-  private async send(batch: Batch): Promise<void> {
-    if (this.open === batch) this.open = undefined;
-    const { timeout, keys, callers, places } = batch;
-    const answer = await this.ask(keys, timeout);
-    if (!answer) return callers.forEach(({ tell }) => tell(NO_ANSWER));
-
-    const { values, now } = answer;
-    const shared = new Map<Policy, string>();
-    for (const [policy, at] of places) shared.set(policy, noteStamps(policy.stamps, values, at));
-    for (const { policy, tags, place, tell } of callers) {
-      const stored = parseRecord(values[place], now);
-      let expected = shared.get(policy)!;
-      if (tags.length > 0) expected += ` ${noteStamps(tags, values, place + 1)}`;
-      if (!stored || stored.stamps === expected) tell(stored);
-      else tell(this.verify(keys[place]!, stored, [...policy.stamps, ...tags], timeout));
+    const [values, [seconds, micros]] = reply;
+    const now = Number(seconds) * 1000 + Number(micros) / 1000;
+    for (const other of batch.others) {
+      other.tell(values.slice(other.place, other.place + other.count));
+    }
+    for (const read of batch.entries) {
+      const { shared, tags } = read;
+      const stored = parseRecord(values[read.place], now);
+      let expected = (shared.noted ??= noteStamps(shared.names, values, shared.place));
+      if (tags.length > 0) expected += ` ${noteStamps(tags, values, read.tagsPlace)}`;
+      read.tell(
+        !stored || stored.stamps === expected ? stored : this.verify(read, stored, timeout),
+      );
     }
   }
 
   /** It may have other tags than the caller named. A stamp never gets a value back, so later will do. */
   private async verify(
-    key: string,
-    stored: Stored,
-    asked: string[],
+    { key, shared, tags }: EntryRead<Reading>,
+    stored: StoredEntry,
     timeout: number,
   ): Promise<Reading> {
+    const asked = [...shared.names, ...tags];
     const names = stampNames(stored);
     if (names.join(' ') === asked.join(' ')) return undefined;
     const noted = new Set(names);
     if (!asked.every((name) => noted.has(name))) return this.adopt(key, stored, asked, timeout);
-    const answer = await this.ask(names, timeout);
-    if (!answer) return NO_ANSWER;
-    return stored.stamps === noteStamps(names, answer.values, 0) ? stored : undefined;
+    const values = await this.batchFor(timeout).addKeys(names);
+    if (!values) return NO_ANSWER;
+    return stored.stamps === noteStamps(names, values, 0) ? stored : undefined;
   }
 
   /** Gives the entry the caller's tags, so that their evictions reach it whoever stored it. */
   private async adopt(
     key: string,
-    stored: Stored,
+    stored: StoredEntry,
     asked: string[],
     timeout: number,
   ): Promise<Reading> {
-    const { gate } = this;
-    if (!gate.takesWrites) return NO_ANSWER;
-    const args = [randomUUID(), '', stored.head, ...asked];
-    const stamps = await gate.within(timeout, gate.send({ script: ADOPT, keys: [key], args }));
-    if (stamps === NO_ANSWER || !gate.isOpen) return NO_ANSWER;
+    const { store } = this;
+    const adoption = { script: ADOPT, keys: [key], args: [newToken(), stored.head, ...asked] };
+    const stamps = await store.enqueue(adoption, timeout);
+    if (stamps === NO_ANSWER || !store.breaker.allowsReads) return NO_ANSWER;
     return typeof stamps === 'string' ? { ...stored, stamps } : undefined;
-  }
-
-  private async ask(
-    keys: string[],
-    timeout: number,
-  ): Promise<{ values: Values; now: number } | undefined> {
-    const { gate } = this;
-    const reply = gate.isOpen ? await gate.within(timeout, gate.fetch(keys)) : NO_ANSWER;
-    // Asked again, as an eviction may have become owed meanwhile.
-    if (reply === NO_ANSWER || !gate.isOpen) return undefined;
-    const [values, [seconds, micros]] = reply as [Values, [string, string]];
-    return { values, now: Number(seconds) * 1000 + Number(micros) / 1000 };
   }
 }

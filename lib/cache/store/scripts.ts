@@ -1,25 +1,47 @@
-import { LuaScript } from '../../client/index.js';
-import { PRELUDE, STAMPING } from './prelude.js';
+import { type Argument, LuaScript } from '../../client/index.js';
+import { ADOPTING, PRELUDE, RECEIPTING, RECORDS, STAMPING } from './prelude.js';
 
 /** Room for some 340 tags. Past it the list starts anew, which can only cause a miss. */
 const MAX_EVICTED_BYTES = 2_048;
+/** Long enough for every process that waits for the lease to look. */
+const MIN_FAILURE_MS = 1_000;
+
+/** In place of a holder's token. */
+export const HAS_FAILED = '!';
+/** In place of the head that a loader saw: whichever entry there is, is to be replaced. */
+export const ANY_HEAD = '*';
+
+export interface CacheScriptCall {
+  script: LuaScript;
+  /** Without the prefix. */
+  keys: readonly string[];
+  args: readonly Argument[];
+  /** Given, if only empty, for the scripts that keep a receipt. It leads their `args`. */
+  evicts?: readonly string[];
+}
 
 const script = (name: string, effect: 'read' | 'repeatable', body: string): LuaScript =>
   new LuaScript(`cache ${name}`, effect, PRELUDE + body);
 
 /**
- * KEYS: lease, and for a loader the entry. ARGV: token, lease time, the head of the entry that
- * the loader saw, stamps. Replies with the holder's token, or nil if there is a newer entry.
+ * KEYS: lease; for a loader the entry; for one that heeds `errorPause`, the last failure. ARGV:
+ * token, lease time, the head of the entry that the loader saw, stamps. Replies with the holder's
+ * token, with `HAS_FAILED` during a pause, or with nil if there is a newer entry.
  */
 export const CLAIM = script(
   'claim',
   'repeatable',
-  `${STAMPING}
-local ms = ARGV[3]
+  `local token = ARGV[2]
+${RECORDS}${STAMPING}${ADOPTING}
+local ms, seen, wanted = ARGV[3], ARGV[4], { unpack(ARGV, 5) }
 if KEYS[2] then
-  local head = adopt(KEYS[2])
-  if head and head ~= ARGV[4] then return nil end
-  local holder = adopt(KEYS[1])
+  local head = seen ~= '${ANY_HEAD}' and adopt(KEYS[2], wanted)
+  if head and head ~= seen then return nil end
+  if head and KEYS[3] then
+    local failedOn, resumeAt = string.match(get(KEYS[3]) or '', '^%S+ (%S+) (%d+)$')
+    if failedOn == head and tonumber(resumeAt) > now then return '${HAS_FAILED}' end
+  end
+  local holder = adopt(KEYS[1], wanted)
   if holder and holder ~= token then return holder end
 end
 
@@ -30,25 +52,32 @@ return token`,
 );
 
 /**
- * KEYS: entry. ARGV: as for a claim, with no lease time. Replies with the entry's stamps, the
- * reader's now among them, or nil if it is not the one that was seen or may have been evicted.
+ * KEYS: entry. ARGV: a token, the head that the reader saw, stamps. Replies with the entry's stamps,
+ * the reader's now among them, or nil if it is not the one that was seen or may have been evicted.
  */
 export const ADOPT = script(
   'adopt',
   'repeatable',
-  `${STAMPING}
-local head, stamps = adopt(KEYS[1])
-return head == ARGV[4] and stamps`,
+  `local token = ARGV[2]
+${RECORDS}${STAMPING}${ADOPTING}
+local head, stamps = adopt(KEYS[1], { unpack(ARGV, 4) })
+return head == ARGV[3] and stamps`,
 );
 
-/** KEYS: lease. Replies with its holder's token. */
-export const HOLDER = script('holder', 'read', `return (open(KEYS[1]))`);
+/** KEYS: lease, last failure. ARGV: a token. Replies `HAS_FAILED` if its load did, or with the holder. */
+export const HOLDER = script(
+  'holder',
+  'read',
+  `${RECORDS}
+if string.match(get(KEYS[2]) or '', '^%S+') == ARGV[2] then return '${HAS_FAILED}' end
+return (open(KEYS[1]))`,
+);
 
 /** KEYS: lease. ARGV: token, lease time. */
 export const RENEW = script(
   'renew',
   'repeatable',
-  `
+  `${RECORDS}
 local holder, stamps = open(KEYS[1])
 if holder ~= ARGV[2] then return 0 end
 redis.call('PEXPIRE', KEYS[1], ARGV[3])
@@ -57,35 +86,57 @@ return 1`,
 );
 
 /**
- * KEYS: lease, entry, and keys to delete in any case. ARGV: token, and to store a value its ttl,
- * its whole lifetime and its payload. Without the lease nothing is stored, however late this runs.
+ * KEYS: lease, last failure. ARGV: token, the head of the stale entry, the pause. Ends the lease,
+ * and tells those who wait for it to serve that entry.
  */
-export const SETTLE = script(
-  'settle',
+export const FAIL = script(
+  'fail',
   'repeatable',
-  `
-local holder, stamps, mark = open(KEYS[1])
-if KEYS[3] then redis.call('UNLINK', unpack(KEYS, 3)) end
-if holder ~= ARGV[2] then return 0 end
+  `${RECORDS}
+if open(KEYS[1]) ~= ARGV[2] then return 0 end
 redis.call('UNLINK', KEYS[1])
-if not ARGV[5] then return 0 end
 local time = redis.call('TIME')
-local head = string.format('%.0f', time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[3])
-redis.call('SET', KEYS[2], record(head, mark, stamps) .. ARGV[5], 'PX', ARGV[4])
-prolong(stamps, ARGV[4])
+local resumeAt = string.format('%.0f', time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[4])
+local ms = tonumber(ARGV[4]) > ${MIN_FAILURE_MS} and ARGV[4] or ${MIN_FAILURE_MS}
+redis.call('SET', KEYS[2], ARGV[2] .. ' ' .. ARGV[3] .. ' ' .. resumeAt, 'PX', ms)
 return 1`,
 );
 
 /**
- * ARGV: entries and stamps. Memory tiers do not track stamps, which every store prolongs, so a
- * signal key is touched for them. Deleting comes first, which lets a full Redis run the rest.
+ * KEYS: lease, entry, and keys to delete in any case. ARGV: receipt, serial, token, and to store a
+ * value its ttl, its whole lifetime, its text and further stamps. Without the lease nothing is
+ * stored, however late this runs. The result is 1 if it was.
+ */
+export const SETTLE = script(
+  'settle',
+  'repeatable',
+  `local token = ARGV[4]
+${RECORDS}${STAMPING}${RECEIPTING}
+local ttl, lifetime, text = ARGV[5], ARGV[6], ARGV[7]
+local holder, stamps, mark = open(KEYS[1])
+for i = 3, #KEYS, 1000 do redis.call('UNLINK', unpack(KEYS, i, math.min(i + 999, #KEYS))) end
+if holder ~= token then return finish(0) end
+redis.call('UNLINK', KEYS[1])
+if ARGV[8] then
+  stamps = extend(stamps, mark, { unpack(ARGV, 8) }, function() return lifetime end)
+end
+if not text or not stamps then return finish(0) end
+redis.call('SET', KEYS[2], record(string.format('%.0f', now + ttl), mark, stamps) .. text, 'PX', lifetime)
+prolong(stamps, lifetime)
+return finish(1)`,
+);
+
+/**
+ * ARGV: receipt, serial, entries and stamps. Memory tiers do not track stamps, which every store
+ * prolongs, so a signal key is touched for them. Deleting comes first, which lets a full Redis run
+ * the rest.
  */
 export const EVICT = script(
   'evict',
   'repeatable',
-  `
+  `${RECEIPTING}
 local tags = ''
-for i = 2, #ARGV do
+for i = 4, #ARGV do
   local id = string.match(ARGV[i], '^entry:(.*)')
   if id then
     redis.call('UNLINK', prefix .. ARGV[i], prefix .. 'lease:' .. id, prefix .. 'write:' .. id)
@@ -103,7 +154,7 @@ if list and #list + #tags < ${MAX_EVICTED_BYTES} then
 elseif list then
   redis.call('UNLINK', evicted)
 end
-return 1`,
+return finish(1)`,
 );
 
 /** ARGV: a pattern, a cursor. Deletes one page of matches, and replies with the next cursor. */

@@ -1,4 +1,4 @@
-type Fields = Record<string, unknown>;
+type TreeObject = Record<string, unknown>;
 
 /** A payload that has been parsed. Copying its tree is several times quicker than parsing again. */
 export interface Parsed {
@@ -18,7 +18,7 @@ export function parsePayload(payload: string): Parsed {
 export function copyTree(node: unknown): unknown {
   if (typeof node !== 'object' || node === null) return node;
   if (Array.isArray(node)) return node.map(copyTree);
-  const copy: Fields = { ...node };
+  const copy: TreeObject = { ...node };
   for (const key in copy) {
     const child = copy[key];
     // Safe for `__proto__` too: the spread has made it an own property.

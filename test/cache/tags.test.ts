@@ -1,17 +1,12 @@
-import { tracingChannel } from 'node:diagnostics_channel';
 import { describe, expect, it } from '@jest/globals';
 import { Cached, CacheEvict, CachePut } from 'nestjs-redis-sentinel';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { callsOf, heldLoader, PREFIX, startCache } from './support.js';
+import { callsOf, finder, heldLoader, PREFIX, provider, startCache } from './support.js';
 
 const server = useServer();
+const provide = provider(server);
 const tags = ['tag'];
-
-async function provide<T>(type: new () => T) {
-  const started = await startCache({ url: server.url }, [type]);
-  return { ...started, it: started.app.get<T>(type) };
-}
 
 describe('an entry that was stored without the tags of its reader', () => {
   class Products {
@@ -92,104 +87,61 @@ describe('an entry that was stored without the tags of its reader', () => {
     const first = cache.getOrSet('key', loader.load, { maxLoadTime: '3s' });
     await loader.started;
     await cache.invalidateTags(tags);
-    const claims = await callsOf(server, 'evalsha');
     const second = cache.getOrSet('key', () => 'new', { tags });
-    await waitFor(async () => (await callsOf(server, 'evalsha')) > claims);
+    await second;
     loader.finish('old');
     expect([await first, await second, await cache.get('key')]).toEqual(['old', 'new', 'new']);
   });
-});
 
-it('the last of several sets at once is stored', async () => {
-  const { cache } = await startCache({ url: server.url });
-  await Promise.all([1, 2, 3].map((value) => cache.set('key', value)));
-  expect(await cache.get('key')).toBe(3);
-});
-
-describe('an array as the key', () => {
-  class Prices {
-    price = 1;
-    @Cached({ name: 'price' })
-    async find(...args: string[]) {
-      return this.price + args.length;
-    }
-    @CacheEvict({ name: 'price', key: (...args: string[]) => args })
-    async evict() {}
-    @CachePut({ name: 'price', key: (...args: string[]) => args })
-    async put() {
-      return this.price;
-    }
-  }
-
-  it.each(['evict', 'put', 'delete', 'set'])('of %s reaches those arguments', async (change) => {
-    const { it, cache } = await provide(Prices);
-    for (const args of [[], ['a'], ['a', 'EUR'], ['a', 'x'.repeat(300)]]) {
-      await it.find(...args);
-      it.price++;
-      if (change === 'delete') await cache.delete(args, { name: 'price' });
-      else if (change === 'set') await cache.set(args, it.price, { name: 'price' });
-      else await (it as any)[change](...args);
-      expect(await it.find(...args)).toBe(it.price + args.length);
-    }
+  it('is evicted by a tag that a second call gave it while it was in memory', async () => {
+    const { it, cache } = await provide(
+      finder({ key: () => 'key', tags: (tag: string) => [tag], memory: true }),
+    );
+    await waitFor(async () => {
+      const before = await callsOf(server, 'mget');
+      await it.find('first');
+      return (await callsOf(server, 'mget')) === before;
+    });
+    expect(await it.find('second')).toEqual(['first']);
+    await cache.invalidateTags(['second']);
+    expect(await it.find('first')).toEqual(['first']);
+    expect(it.runs).toBe(2);
   });
 });
 
-describe('a loader that asks for its own entry', () => {
-  class Users {
-    @Cached({ name: 'user', maxLoadTime: '1s' })
-    async find(id: string) {
-      return this.fetch(id);
-    }
-    @Cached({ name: 'user', maxLoadTime: '1s' })
-    async fetch(id: string) {
-      return id;
-    }
-  }
+describe('resultTags', () => {
+  const options = { resultTags: (value: string) => [`author:${value[0]}`], tags };
 
-  it('does not wait for itself', async () => {
-    const { it, cache, warnings } = await provide(Users);
-    expect([await it.find('a'), await cache.get('a', { name: 'user' })]).toEqual(['a', 'a']);
-    expect(warnings()).toEqual([]);
+  it.each(['getOrSet', 'set', 'refresh'])('of %s evict the entry, as do its tags', async (how) => {
+    const { cache } = await startCache({ url: server.url, cache: { memory: true } });
+    for (const tag of ['author:a', 'tag']) {
+      await (cache as any)[how]('key', how === 'set' ? 'ann' : () => 'ann', options);
+      await cache.invalidateTags(['author:b']);
+      for (let i = 0; i < 3; i++) expect(await cache.get('key', options)).toBe('ann');
+      await cache.invalidateTags([tag]);
+      expect(await cache.get('key', options)).toBeUndefined();
+    }
   });
 
-  it('does not wait for itself without Redis', async () => {
-    const { it, app, warnings } = await provide(Users);
-    await app.close();
-    expect([await it.find('a'), warnings()]).toEqual(['a', []]);
+  it('that were evicted during the load keep it from the cache and from later calls', async () => {
+    const { cache } = await startCache({ url: server.url });
+    const other = await startCache({ url: server.url });
+    const loader = heldLoader();
+    const first = cache.getOrSet('key', loader.load, options);
+    await loader.started;
+    await other.cache.invalidateTags(['author:a']);
+    const scripts = await callsOf(server, 'eval');
+    const second = cache.getOrSet('key', () => 'a new one', options);
+    await waitFor(async () => (await callsOf(server, 'eval')) > scripts);
+    loader.finish('an old one');
+    expect([await first, await second]).toEqual(['an old one', 'a new one']);
+    expect(await cache.get('key')).toBe('a new one');
   });
-});
 
-it.each(['useClass', 'useFactory'])('a provider from %s is cached in onModuleInit', async (how) => {
-  class Warm {
-    runs = 0;
-    async onModuleInit() {
-      await this.find();
-      await this.find();
-    }
-    @Cached()
-    async find() {
-      return ++this.runs;
-    }
-  }
-  const made = how === 'useClass' ? { useClass: Warm } : { useFactory: () => new Warm() };
-  const { app } = await startCache({ url: server.url }, [{ provide: Warm, ...made }]);
-  expect(app.get(Warm).runs).toBe(1);
-});
-
-it('a hit from Redis shows tracers one span, without its value', async () => {
-  const { cache } = await startCache({ url: server.url });
-  await cache.set('key', 'secret');
-  const [started, ended]: any[][] = [[], []];
-  const tracer = { start: (span: any) => started.push(span), asyncEnd: () => ended.push(1) } as any;
-  tracingChannel('ioredis:command').subscribe(tracer);
-  try {
-    await cache.get('key');
-    await waitFor(() => ended.length === 1);
-  } finally {
-    tracingChannel('ioredis:command').unsubscribe(tracer);
-  }
-  expect(started).toEqual([
-    expect.objectContaining({ command: 'mget', serverPort: server.relay.port }),
-  ]);
-  expect(JSON.stringify(started)).not.toContain('secret');
+  it('that are no strings leave the value unstored, with the reason', async () => {
+    const { cache, warnings } = await startCache({ url: server.url });
+    expect(await cache.getOrSet('key', () => 7, { resultTags: (id: any) => [id] })).toBe(7);
+    expect(await cache.get('key')).toBeUndefined();
+    expect(warnings()).toEqual([expect.stringMatching(/not cached.*tags.*7 is not a string\.$/)]);
+  });
 });

@@ -1,0 +1,44 @@
+import { isRecord } from '../options/value-schemas.js';
+import type { CacheRegistry } from './cache-registry.js';
+import { entrySchema } from './cache-schemas.js';
+import type { ClientCache } from './client-cache.js';
+import { MAX_TAGS, tagStamps } from './keys.js';
+import type { CachePolicy } from './policy.js';
+
+export interface CheckedOptions {
+  cache: ClientCache;
+  policy: CachePolicy;
+  /** As stamps. */
+  tags: () => readonly string[];
+}
+
+type GivenOptions = Record<string, unknown>;
+
+/** Checks the options of `RedisCache`. Calls in a row with the same ones share one policy. */
+export class CallOptions {
+  private readonly last = new Map<string, Omit<CheckedOptions, 'tags'> & { given: GivenOptions }>();
+
+  constructor(private readonly caches: CacheRegistry) {}
+
+  check(method: string, options: unknown = {}): CheckedOptions {
+    const caller = `RedisCache.${method}`;
+    let last = this.last.get(method);
+    if (!last || !isRecord(options) || !isSameButForTags(last.given, options)) {
+      const own = this.caches.check(entrySchema, options, caller);
+      const { client, name = '' } = own;
+      const cache = this.caches.for(client);
+      const policy = cache.policy(name ? `${caller} ('${name}')` : caller, name, own);
+      if (name && method !== 'delete') this.caches.names.noteUse(name, cache);
+      this.last.set(method, (last = { cache, policy, given: { ...(options as GivenOptions) } }));
+    }
+    const { tags = [] } = options as GivenOptions;
+    const stamps = tagStamps(tags, caller, MAX_TAGS);
+    return { cache: last.cache, policy: last.policy, tags: () => stamps };
+  }
+}
+
+function isSameButForTags(a: GivenOptions, b: GivenOptions): boolean {
+  for (const key in a) if (key !== 'tags' && a[key] !== b[key]) return false;
+  for (const key in b) if (key !== 'tags' && !(key in a)) return false;
+  return true;
+}

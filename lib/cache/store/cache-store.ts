@@ -1,0 +1,176 @@
+import { type FeatureClient, performance, sleep } from '../../client/index.js';
+import { NAMESPACE } from '../keys.js';
+import { DEFAULT_TIMEOUT_MS } from '../policy.js';
+import type { Warnings } from '../warnings.js';
+import { CircuitBreaker } from './circuit-breaker.js';
+import { EvictionDelivery } from './eviction-delivery.js';
+import type { MgetReply } from './record.js';
+import { ReplyTimeouts } from './reply-timeouts.js';
+import { RequestWindow } from './request-window.js';
+import type { CacheScriptCall } from './scripts.js';
+
+/** Redis was not asked, was late, or refused. A request that was sent may still run. */
+export const NO_ANSWER = Symbol('no answer');
+
+const MAX_SCRIPTS_IN_FLIGHT = 512;
+const MAX_READS_IN_FLIGHT = 16;
+const TIME = ['TIME'];
+
+/** Values, and Redis's time as seconds and microseconds. */
+export type TimedValues = [MgetReply, [string, string]];
+
+/** The cache's way to the master. Nothing here rejects, or waits for a Redis in trouble. */
+export class CacheStore {
+  readonly prefix: string;
+  readonly timeout: number;
+  readonly breaker: CircuitBreaker;
+
+  private readonly delivery: EvictionDelivery;
+  private readonly timeouts: ReplyTimeouts;
+  private readonly scripts = new RequestWindow(MAX_SCRIPTS_IN_FLIGHT);
+  private readonly reads = new RequestWindow(MAX_READS_IN_FLIGHT);
+
+  constructor(
+    private readonly client: FeatureClient,
+    private readonly warnings: Warnings,
+  ) {
+    const prefix = (this.prefix = client.settings.keyPrefix + NAMESPACE);
+    this.timeout = client.settings.cache.timeout ?? DEFAULT_TIMEOUT_MS;
+    this.timeouts = new ReplyTimeouts(() => client.stalledFor());
+    const delivery = (this.delivery = new EvictionDelivery({
+      // Always the master: a replica learns late of other processes' evictions.
+      run: ({ script, keys, args }) =>
+        client.runScript(
+          { script, keys: keys.map((key) => prefix + key), args: [prefix, ...args] },
+          'master',
+        ),
+      get: async (key) => (await this.mget([prefix + key]))[0][0],
+    }));
+    this.breaker = new CircuitBreaker(client, warnings, this.timeout, {
+      probe: () => delivery.step(),
+      hasWorkLeft: () => delivery.hasWorkLeft,
+      tripped: () => this.releaseWaiting(),
+    });
+    // At once, not at the next call: other processes are reading from the new master too.
+    client.watch({ serverChanged: () => void (delivery.noteNewServer() && this.breaker.trip()) });
+  }
+
+  /** Begins new work, in the order of the calls. */
+  enqueue(
+    call: CacheScriptCall,
+    timeout: number,
+    late?: (reply: unknown) => void,
+  ): Promise<unknown> {
+    const send = (): Promise<unknown> => this.delivery.send(call);
+    return this.ask(this.scripts, { timeout, isWrite: true, send, late });
+  }
+
+  /** Goes on with work that has begun, ahead of what is enqueued. */
+  run(call: CacheScriptCall, timeout: number): Promise<unknown> {
+    const send = (): Promise<unknown> => this.delivery.send(call);
+    const isWrite = call.script.effect !== 'read';
+    return this.ask(this.scripts, { timeout, isWrite, send, isUrgent: true });
+  }
+
+  /** Sends it whatever the state of Redis, and waits for nothing. */
+  runAnyway(call: CacheScriptCall): void {
+    this.delivery.send(call).catch(() => {});
+  }
+
+  /** Reads the keys, with their prefix, that `take` gives when the turn has come. */
+  fetch(take: () => string[], timeout: number): Promise<TimedValues | typeof NO_ANSWER> {
+    const send = (): Promise<TimedValues> => {
+      const reply = this.mget(take());
+      this.client.flush();
+      return reply;
+    };
+    return this.ask(this.reads, { timeout, isWrite: false, send });
+  }
+
+  /** Keeps evictions that Redis may not have got. The cache is not used until it has them. */
+  owe(targets: readonly string[]): void {
+    this.delivery.log.owe(targets);
+    if (this.breaker.isStopped) this.warnOfLoss();
+    else this.breaker.trip();
+  }
+
+  /** Lets the writes under way end, and hands the client all that is owed, to deliver as it closes. */
+  async drain(): Promise<void> {
+    const { breaker, scripts } = this;
+    const until = performance.now() + this.client.settings.shutdownTimeout;
+    while (!scripts.isIdle && breaker.allowsWrites && performance.now() < until) await sleep(2);
+    if (!scripts.isIdle) {
+      // Those that still wait become owed.
+      breaker.trip();
+      await sleep(0);
+    }
+    this.delivery.drain();
+  }
+
+  stop(): void {
+    if (this.delivery.log.isOutstanding) this.warnOfLoss();
+    this.breaker.isStopped = true;
+    this.releaseWaiting();
+    this.timeouts.expireAll();
+  }
+
+  private mget(names: string[]): Promise<TimedValues> {
+    return this.client.read([['MGET', ...names], TIME], names) as Promise<TimedValues>;
+  }
+
+  private ask<T>(window: RequestWindow, request: TimedRequest<T>): Promise<T | typeof NO_ANSWER> {
+    const { breaker, delivery, timeouts } = this;
+    const { timeout, isWrite, send, late, isUrgent } = request;
+    const isAllowed = (): boolean => (isWrite ? breaker.allowsWrites : breaker.allowsReads);
+    if (!isAllowed()) return Promise.resolve(NO_ANSWER);
+    return new Promise((resolve) => {
+      const wait = timeouts.add(timeout, () => {
+        breaker.trip(timeout, `Redis did not answer within ${timeout} ms`);
+        resolve(NO_ANSWER);
+      });
+      window.enter(() => {
+        if (!isAllowed()) {
+          timeouts.end(wait);
+          resolve(NO_ANSWER);
+          return false;
+        }
+        const { generation } = delivery;
+        send().then(
+          (reply) => {
+            // A request that was resent to a new master is ahead of the replayed evictions.
+            const isGood = timeouts.end(wait) && generation === delivery.generation;
+            resolve(isGood ? reply : NO_ANSWER);
+            if (!isGood) late?.(reply);
+            window.leave();
+          },
+          (error: Error) => {
+            if (timeouts.end(wait)) breaker.noteFailure(error);
+            resolve(NO_ANSWER);
+            window.leave();
+          },
+        );
+        return true;
+      }, isUrgent);
+    });
+  }
+
+  private releaseWaiting(): void {
+    this.scripts.release();
+    this.reads.release();
+  }
+
+  private warnOfLoss(): void {
+    const { name } = this.client.settings;
+    const message = `Redis did not get some evictions of '${name}'; those entries last until their ttl.`;
+    this.warnings.once(`lost ${name}`, message);
+  }
+}
+
+interface TimedRequest<T> {
+  timeout: number;
+  isUrgent?: boolean;
+  isWrite: boolean;
+  send: () => Promise<T>;
+  /** Gets a reply that came after `NO_ANSWER`. */
+  late?: (reply: T) => void;
+}

@@ -1,0 +1,80 @@
+import { describe, expect, it } from '@jest/globals';
+import { useServer } from '../support/server.js';
+import { waitFor } from '../support/wait-for.js';
+import { crowd, gauge, PREFIX, range, startCache } from './support.js';
+
+const server = useServer();
+/** A burst takes many times the timeout, which is just long enough for a busy machine. */
+const start = () => startCache({ ...server.deployment.options(), cache: { timeout: '700ms' } });
+
+async function startWithBystander() {
+  const started = await start();
+  await waitFor(async () => {
+    await started.cache.getOrSet('bystander', () => 'kept', { ttl: '1h' });
+    return started.cache.get('bystander');
+  });
+  return started;
+}
+const entries = async () => (await server.raw.keys(`${PREFIX}entry:*`)).length;
+
+describe('our own queue is no outage:', () => {
+  it('6,000 sets at once are all stored, and 25,000 deletes all made', async () => {
+    const { cache, service, warnings } = await startWithBystander();
+    await crowd(6_000, (i) => cache.set(`k${i}`, i, { ttl: '1h' }));
+    expect(await entries()).toBe(6_001);
+
+    const before = service.stats().commands;
+    const deleting = crowd(25_000, (i) => cache.delete(`k${24_999 - i}`));
+    expect(service.stats().commands - before).toBeLessThan(1_000);
+    expect(await cache.get('bystander')).toBe('kept');
+    await deleting;
+    expect([await entries(), await cache.get('bystander'), warnings()]).toEqual([1, 'kept', []]);
+  });
+
+  it('3,000 cold keys at once are all loaded once and stored', async () => {
+    const { cache, warnings } = await startWithBystander();
+    const loads = gauge();
+    const call = (i: number) =>
+      cache.getOrSet(
+        i,
+        loads.of(() => i),
+        { ttl: '1h' },
+      );
+    for (let round = 0; round < 2; round++) expect(await crowd(3_000, call)).toEqual(range(3_000));
+    expect([loads.runs, warnings()]).toEqual([3_000, []]);
+  });
+
+  it("a hit waits behind the app's other commands", async () => {
+    const { cache, client, warnings } = await startWithBystander();
+    const commands = crowd(30_000, (i) => client.set('other', i));
+    expect([await cache.get('bystander'), warnings()]).toEqual(['kept', []]);
+    await commands;
+  });
+
+  it('a blocked event loop is not held against Redis', async () => {
+    const { cache, warnings } = await startWithBystander();
+    const calls = Promise.all([cache.set('key', 1), cache.get('bystander')]);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 900);
+    expect([(await calls)[1], await cache.get('key'), warnings()]).toEqual(['kept', 1, []]);
+  });
+});
+
+it('calls that waited in the queue keep their order', async () => {
+  const { cache } = await startCache(server.deployment.options());
+  await crowd(1_000, (i) =>
+    Promise.all(i % 2 ? [cache.set(i, i), cache.delete(i)] : [cache.delete(i), cache.set(i, i)]),
+  );
+  expect(await crowd(1_000, (i) => cache.get(i))).toEqual(
+    range(1_000).map((i) => (i % 2 ? undefined : i)),
+  );
+});
+
+it('a shutdown delivers the evictions and sets that are still in the queue', async () => {
+  const { cache, app } = await startCache(server.deployment.options());
+  await crowd(2_000, (i) => cache.set(i, 'old'));
+  const calls = crowd(2_000, (i) => (i % 2 ? cache.delete(i) : cache.set(i, 'new')));
+  await app.close();
+  await calls;
+  const next = await startCache(server.deployment.options());
+  expect(await crowd(2_000, (i) => next.cache.get(i))).not.toContain('old');
+});
