@@ -25,6 +25,7 @@ export function startPeers({ host, port }: { host: string; port: number }) {
   };
   return {
     cacheManager: (id: string) => manager.wrap(id, () => loadProduct(id), TTL_MS),
+    cacheManagerMany: (ids: string[]) => manager.mget(ids),
     bentoRedis: bentocache('redis'),
     bentoMemory: bentocache('memory'),
     stop: () => Promise.all([manager.disconnect(), bento.disconnectAll()]),

@@ -1,10 +1,12 @@
+import { RedisCache } from 'nestjs-redis-sentinel';
 import { startPeers } from '../cache/peers.js';
-import { IDS, loadProduct, loads, Products } from '../cache/products.js';
+import { IDS, loadProduct, loads, Products, TTL_MS } from '../cache/products.js';
 import { printTable, printTarget } from '../harness/report.js';
 import { startApp, withDeployment } from '../harness/setup.js';
 import { compare } from '../harness/throughput.js';
 
 const IN_FLIGHT = 64;
+const PAGES = Array.from({ length: IDS.length / 100 }, (_, i) => IDS.slice(i * 100, i * 100 + 100));
 
 await withDeployment({ replicas: 1 }, async (redis) => {
   const app = await startApp(redis.options(), { providers: [Products] });
@@ -18,10 +20,15 @@ await withDeployment({ replicas: 1 }, async (redis) => {
     '@Cached, memory': (id) => products.fromMemory(id),
     'bentocache, memory': peers.bentoMemory,
   };
+  const cache = app.get(RedisCache);
+  const loadMany = async (ids: string[]) =>
+    new Map(await Promise.all(ids.map(async (id) => [id, await loadProduct(id)] as const)));
+  const findMany = (ids: string[]) => cache.getOrSetMany(ids, loadMany, { ttl: TTL_MS });
 
   try {
     const bytes = JSON.stringify(await loadProduct(IDS[0]!)).length;
     for (const find of Object.values(finders)) for (const id of IDS) await find(id);
+    for (const page of PAGES) await findMany(page);
     const loadsWhenWarm = loads;
     const rates = await compare(
       Object.entries(finders).map(([name, find]) => ({
@@ -30,17 +37,30 @@ await withDeployment({ replicas: 1 }, async (redis) => {
       })),
       IN_FLIGHT,
     );
+    const pageOf = (serial: number): string[] => PAGES[serial % PAGES.length]!;
+    const manyRates = await compare(
+      [
+        { name: 'getOrSetMany', call: (serial) => findMany(pageOf(serial)) },
+        { name: 'cache-manager mget', call: (serial) => peers.cacheManagerMany(pageOf(serial)) },
+      ],
+      IN_FLIGHT,
+    );
 
     console.log(`Cache hits: ${IDS.length} objects of ${bytes} bytes, ${IN_FLIGHT} in flight`);
     printTable(['cache', 'hits a second'], Object.entries(rates));
+    printTable(['100 hits a call', 'calls a second'], Object.entries(manyRates));
     const ratio = (ours: string, theirs: string): number => rates[ours]! / rates[theirs]!;
     printTarget('calls that were not hits', loads - loadsWhenWarm, { atMost: 0 });
-    const overManager = (ours: string): number => ratio(ours, 'cache-manager wrap, Redis');
-    printTarget('@Cached, Redis / cache-manager', overManager('@Cached, Redis'), { atLeast: 2 });
-    const tagged = overManager('@Cached with a tag, Redis').toFixed(2);
-    console.log(`       the same with a tag, which cache-manager does not have: ${tagged}`);
+    for (const ours of ['@Cached, Redis', '@Cached with a tag, Redis']) {
+      printTarget(`${ours} / cache-manager`, ratio(ours, 'cache-manager wrap, Redis'), {
+        atLeast: 2.5,
+      });
+    }
     printTarget('@Cached, memory / bentocache', ratio('@Cached, memory', 'bentocache, memory'), {
-      atLeast: 5,
+      atLeast: 10,
+    });
+    printTarget('getOrSetMany / mget', manyRates.getOrSetMany! / manyRates['cache-manager mget']!, {
+      atLeast: 1,
     });
   } finally {
     await Promise.all([app.close(), peers.stop()]);
