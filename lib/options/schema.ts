@@ -69,14 +69,14 @@ export function recordOf<T>(item: Schema<T>, message: string): Schema<Record<str
   });
 }
 
-type Shape = Record<string, Schema<unknown>>;
+type SchemasByKey = Record<string, Schema<unknown>>;
 type OptionalKeys<S> = { [K in keyof S]: undefined extends Output<S[K]> ? K : never }[keyof S];
 type GroupOf<S> = { [K in OptionalKeys<S>]?: Output<S[K]> } & {
   [K in Exclude<keyof S, OptionalKeys<S>>]: Output<S[K]>;
 };
 
 /** An object with no keys but these. A misspelt one is refused with the right spelling. */
-export function group<S extends Shape>(
+export function group<S extends SchemasByKey>(
   shape: S,
   hints: Record<string, string> = {},
 ): Schema<GroupOf<S>> & { shape: S } {

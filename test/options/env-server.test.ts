@@ -5,6 +5,7 @@ import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
 import { redisOptionsFromEnv } from 'nestjs-redis-sentinel';
 import { type SentinelDeployment, startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { closeApps, failureOf, startApp } from '../support/app.js';
+import { waitFor } from '../support/wait-for.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'secrets-'));
 let redis: SentinelDeployment;
@@ -51,13 +52,15 @@ it('logs in with the new password once its file has changed, on every kind of co
   const setPassword = (password: string) =>
     admin.acl('SETUSER', 'app', 'reset', 'on', `>${password}`, '~*', '&*', '+@all');
   await setPassword('first');
-  const { client } = await startApp(
+  const { client, service } = await startApp(
     redisOptionsFromEnv({
       ...redis.env(),
       REDIS_USERNAME: 'app',
       REDIS_PASSWORD_FILE: file('app', 'first\n'),
     }),
   );
+  const own = service.createConnection();
+  await own.ping();
 
   file('app', 'second\n');
   await setPassword('second');
@@ -65,6 +68,7 @@ it('logs in with the new password once its file has changed, on every kind of co
 
   expect(await client.acl('WHOAMI')).toBe('app');
   expect(await client.withConnection((one) => one.acl('WHOAMI'))).toBe('app');
+  await waitFor(async () => (await own.acl('WHOAMI')) === 'app');
 });
 
 it('fails to start when a password function fails, without quoting its error', async () => {
