@@ -21,10 +21,7 @@ export class ClientLocks {
   constructor(private readonly client: FeatureClient) {
     this.store = new LockStore(client);
     this.waiters = new LockWaiters(client, this.store);
-    // The sooner a holder asks, the sooner it learns that the new server lacks its lock.
-    client.watch({
-      serverChanged: () => void sleep(0).then(() => this.leases.forEach((lease) => lease.renew())),
-    });
+    client.watch({ serverChanged: () => void this.meetServer() });
   }
 
   /** With `skips`, it resolves to `undefined` where the wait would run out. */
@@ -62,6 +59,14 @@ export class ClientLocks {
     // Work that goes on keeps its lock until the lease lapses.
     for (const lease of this.leases) lease.lose(SHUTTING_DOWN);
     await this.drain(WIND_DOWN_MS);
+  }
+
+  private async meetServer(): Promise<void> {
+    this.store.forgetServer();
+    await sleep(0);
+    this.store.checkServer();
+    // The sooner a holder asks, the sooner it learns that the server lacks its lock.
+    for (const lease of this.leases) lease.renew();
   }
 
   private warnOnce(message: string): void {

@@ -2,6 +2,8 @@ import { LuaScript } from '../client/index.js';
 
 /** A waiter that has not asked for this long has lost its place, until it asks again. */
 export const WAITER_LIFE_MS = 3_000;
+/** Below every real token: what a caller knows of that has seen only a change of server. */
+export const SOME_TOKEN = 1;
 /** A lock's key outlives its lease by this, so that a replica whose clock is ahead still has it. */
 const MAX_SKEW_MS = 300_000;
 
@@ -55,9 +57,11 @@ if lock.holder or lastToken < knownToken or server == '' then
   server = info('replication', 'master_replid:') or 'unknown'
 
   if lastToken < knownToken then
-    -- A server that came back without its data has forgotten holders that may still be at work.
+    -- A new server that lacks a grant may lack the locks of holders that are still at work. A caller
+    -- that knows of no token can only suspect that, and does so of a server that has just started.
     if server ~= ARGV[3] then
-      resetAt = now - 1000 * math.max((info('server', 'uptime_in_seconds:') or 0) - 1, 0)
+      local uptime = knownToken == ${SOME_TOKEN} and info('server', 'uptime_in_seconds:') or 0
+      resetAt = now - 1000 * math.max(uptime - 1, 0)
       call('SET', reset, format('%d', resetAt))
     end
     lastToken = knownToken

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Argument, FeatureClient, LuaScript } from '../client/index.js';
 import { RedisSentinelError } from '../errors.js';
-import type { LockSettings } from './lock-options.js';
-import { ACQUIRE, RELEASE, RENEW } from './lock-scripts.js';
+import { type LockSettings, lockSettings } from './lock-options.js';
+import { ACQUIRE, RELEASE, RENEW, SOME_TOKEN } from './lock-scripts.js';
 
 const FORMAT = 'nrs-lock:1:';
 const RELEASE_ATTEMPTS = 3;
@@ -40,13 +40,18 @@ export class LockStore {
     this.prefix = keyPrefix + FORMAT;
     this.sharedKeys = [`${this.prefix}token`, `${this.prefix}reset`];
     this.channel = channelPrefix + FORMAT + randomBytes(12).toString('base64url');
-    client.watch({
-      serverChanged: () => {
-        this.server = '';
-        // Even an app that has seen no token yet must doubt a new server that has none.
-        this.lastToken ||= 1;
-      },
-    });
+  }
+
+  /** Call it before anything is sent to a new server. */
+  forgetServer(): void {
+    this.server = '';
+    this.lastToken ||= SOME_TOKEN;
+  }
+
+  /** Lets a new server find out now, and not at the next lock, whether it lacks any grant. */
+  checkServer(): void {
+    if (this.lastToken <= SOME_TOKEN) return;
+    this.renew(this.newClaim('', lockSettings(undefined))).catch(() => {});
   }
 
   newClaim(name: string, settings: LockSettings): LockClaim {

@@ -49,6 +49,17 @@ it('keeps tokens rising when the counter is lost, or is ahead of the clock', asy
   expect(await tokenOf(app)).toBe(ahead + 2);
 });
 
+it('waits out a lease when the new master lacks a grant that the caller has heard of', async () => {
+  const [holder, rival] = await Promise.all([startLocks({ url: server.url }), start()]);
+  const options = { ttl: '1s' };
+  const first = await hold(holder.locks, 'a', options);
+  await failureOf(hold(rival.locks, 'a', { wait: 0 }));
+  server.relay.stall();
+  await server.raw.multi().del(keyOf('a')).decr(COUNTER).exec();
+  await server.raw.call('DEBUG', 'CHANGE-REPL-ID');
+  expect(await rival.locks.withLock('a', () => first.signal.aborted, options)).toBe(true);
+});
+
 it('grants nothing on a server that restarted empty until its old leases have lapsed', async () => {
   const [cutOff, rival] = await Promise.all([startLocks({ url: server.url }), start()]);
   const options = { ttl: '2500ms' };
