@@ -7,6 +7,7 @@ import type { DashboardOptions } from '../dashboard/dashboard-options.js';
 import { sameOriginOnly } from '../dashboard/faults/same-origin.middleware.js';
 import { serveDashboardPage } from '../dashboard/serve-page.js';
 import { serveDocs } from '../docs/serve-docs.js';
+import { ReportModule } from '../report/report.module.js';
 
 const REQUEST_GRACE_MS = 2_000;
 
@@ -17,13 +18,20 @@ const WARNINGS_ONLY: LoggerService = {
   warn: (message) => console.warn(message),
 };
 
-/** The app with its dashboard. The importer runs `AppModule` alone. */
+/** The app with its dashboard and its job. The importer runs `AppModule` alone. */
 @Module({})
 class ServerModule {}
 
 export async function createServer(options: DashboardOptions): Promise<NestExpressApplication> {
   const app = await NestFactory.create<NestExpressApplication>(
-    { module: ServerModule, imports: [AppModule, DashboardModule.register(options)] },
+    {
+      module: ServerModule,
+      imports: [
+        AppModule,
+        DashboardModule.register(options),
+        ReportModule.register({ isScheduled: Boolean(options.deployment) }),
+      ],
+    },
     { abortOnError: false, logger: WARNINGS_ONLY },
   );
   if (options.deployment) app.use(sameOriginOnly);
