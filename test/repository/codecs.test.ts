@@ -61,6 +61,21 @@ describe('field codecs', () => {
     );
   });
 
+  it('write a date as toISOString does', () => {
+    const near = fc.date({
+      min: new Date('0990-01-01'),
+      max: new Date('+010010-01-01'),
+      noInvalidDate: true,
+    });
+    fc.assert(
+      fc.property(
+        fc.oneof(date, near),
+        (value) => codecOf(Date).encode(value) === value.toISOString(),
+      ),
+      RUNS,
+    );
+  });
+
   it('read the dates of other programs', () => {
     fc.assert(
       fc.property(

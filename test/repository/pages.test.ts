@@ -106,6 +106,7 @@ it.each([
   [{ where: { city: { in: 'Oslo' } } }, 'in takes an array'],
   [{ where: { city: { in: undefined } } }, 'is undefined'],
   [{ where: { age: { in: Array(1_001).fill(1) } } }, 'at most 1000 values'],
+  [{ where: { city: { in: range(40).map((n) => `${n}`.padEnd(8_000)) } } }, '256 KiB together'],
   [{ orderBy: 'labels' }, 'an array gives no order'],
 ])('refuses a query that no index serves or that is malformed (%#)', async (given, message) => {
   expect((await failureOf((await repositoryOf(Member)).findPage(given as any))).message).toContain(

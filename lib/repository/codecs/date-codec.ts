@@ -6,6 +6,18 @@ const OWN_FORM = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/;
 const EPOCH_SECONDS = /^(\d{9,10})(?:\.(\d+))?$/;
 const EPOCH_MS = /^\d{12,13}$/;
 
+const TWO_DIGITS = Array.from({ length: 100 }, (_, n) => String(n).padStart(2, '0'));
+
+/** What `toISOString` gives, which alone would take a tenth of a save's time. */
+export function formatDate(date: Date): string {
+  const year = date.getUTCFullYear();
+  if (year < 1000 || year > 9999) return date.toISOString();
+  const ms = date.getUTCMilliseconds();
+  const day = `${year}-${TWO_DIGITS[date.getUTCMonth() + 1]}-${TWO_DIGITS[date.getUTCDate()]}`;
+  const time = `${TWO_DIGITS[date.getUTCHours()]}:${TWO_DIGITS[date.getUTCMinutes()]}:${TWO_DIGITS[date.getUTCSeconds()]}`;
+  return `${day}T${time}.${Math.floor(ms / 100)}${TWO_DIGITS[ms % 100]}Z`;
+}
+
 /** Reads ISO 8601, SQL and Unix times. One without a zone is UTC, wherever the app runs. */
 export function parseDate(text: string): Date | undefined {
   if (OWN_FORM.test(text)) {

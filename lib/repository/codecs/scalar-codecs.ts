@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import { Problem } from '../../options/value-schemas.js';
 import type { Bytes } from '../../client/index.js';
 import { kindOf } from '../repository-errors.js';
-import { parseDate } from './date-codec.js';
+import { formatDate, parseDate } from './date-codec.js';
 
 /** These names are part of the stored layout. */
 export type TypeName = 'string' | 'number' | 'boolean' | 'date' | 'bigint' | 'buffer' | 'json';
@@ -80,7 +80,7 @@ export const dateCodec: FieldCodec = {
   type: 'date',
   encode(value) {
     if (!types.isDate(value)) return expected('a Date', value);
-    return Number.isNaN(value.getTime()) ? new Problem('the Date is invalid') : value.toISOString();
+    return Number.isNaN(value.getTime()) ? new Problem('the Date is invalid') : formatDate(value);
   },
   decode: lenient("a date such as '2024-05-01T13:45:00Z'", parseDate),
 };

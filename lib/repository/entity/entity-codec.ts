@@ -20,7 +20,7 @@ export interface Change {
   expected?: number;
   /** Without it, the class decides. */
   ttl?: TtlChange;
-  /** Names and values. The version comes first, and its value is filled in by Redis. */
+  /** Names and values. The version comes first, with the expected value, which Redis replaces. */
   written: Bytes[];
   /** Properties that become absent, and marks of types that no longer apply. */
   removed: string[];
@@ -64,7 +64,7 @@ export class EntityCodec {
     const { id: idField, version, fields } = this.schema;
     const id = this.idText(source[idField.name] ?? (this.hasNumericId ? undefined : randomUUID()));
     const change = this.changeOf(kind, id, kind === 'save' ? source : {});
-    if (version) change.expected ??= 0;
+    if (version) change.written[1] = String((change.expected ??= 0));
 
     const entity = this.blank(id);
     for (const field of fields) {
@@ -164,7 +164,13 @@ export class EntityCodec {
     const expected = (source[version.name] ?? undefined) as number | undefined;
     if (expected !== undefined && !(Number.isSafeInteger(expected) && expected >= 0))
       throw this.invalid(version, 'a version is a whole number of at least 0');
-    return { kind, id, expected, written: [version.name, '', idField.name, id], removed: [] };
+    return {
+      kind,
+      id,
+      expected,
+      written: [version.name, String(expected ?? ''), idField.name, id],
+      removed: [],
+    };
   }
 
   private assign({ written, removed }: Change, field: FieldSchema, value: unknown): void {

@@ -7,6 +7,7 @@ import { type ByteText, byteTextOf, sortKeyOf } from './sort-key.js';
 
 /** Each value of a list is a look-up in each step of a query. */
 export const MAX_LISTED_VALUES = 1_000;
+const MAX_LISTED_BYTES = 256 * 1024;
 /** Beyond every sort key and every id. */
 export const END = '\xff';
 
@@ -55,7 +56,10 @@ export function conditionOf(
     if (!Array.isArray(values)) reader.refuse(`in takes an array, not ${kindOf(values)}`);
     if (values.length > MAX_LISTED_VALUES)
       reader.refuse(`in takes at most ${MAX_LISTED_VALUES} values`);
-    return [...new Set(Array.from(values, (value) => (value === null ? '' : keyOf(value))))].sort();
+    const keys = [...new Set(Array.from(values, (value) => (value === null ? '' : keyOf(value))))];
+    if (keys.reduce((bytes, key) => bytes + key.length, 0) > MAX_LISTED_BYTES)
+      reader.refuse(`the values of in have at most ${MAX_LISTED_BYTES / 1024} KiB together`);
+    return keys.sort();
   };
   // Ignored, it would make a search for a missing email find everyone.
   const isUnset = ([name, value]: [string, unknown]): boolean =>

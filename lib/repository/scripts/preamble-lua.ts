@@ -9,7 +9,7 @@ export const STEP_BYTES = 1_000_000;
 /**
  * The start of every repository script. ARGV[1] is the stem of the bookkeeping keys and ARGV[2] that
  * of the records. ARGV[3] is empty unless the caller has reason to doubt an empty `ids`; then it has
- * the id's field, a zero byte, and an id that it has written. KEYS serve only routing and ordering.
+ * the id's field, a zero byte, and an id that it has written.
  */
 export const PREAMBLE = String.raw`
 local call, stem, records = redis.call, ARGV[1], ARGV[2]

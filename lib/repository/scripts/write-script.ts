@@ -11,7 +11,8 @@ import { SORT_KEYS } from './sort-keys-lua.js';
  * stop the next.
  *
  * ARGV 4 to 7: the declared indexes, the version's field, the class's TTL, and whether to check the
- * ACL. Then for each change: kind, id, expected version, TTL, the counts of two lists, and the lists.
+ * ACL. Then runs of like changes: kind, TTL, the lengths of a change's two lists, the number of
+ * changes, and the lists of each. Their keys are those of KEYS after the first.
  *
  * Replies with the numbers of expired and of listed entities, and a result for each change: a number
  * (the version, or how many were deleted), or a list that starts with a word.
@@ -19,13 +20,14 @@ import { SORT_KEYS } from './sort-keys-lua.js';
  * @param extension Lua that may define `prepare(id, middle)`, to amend a change or to refuse it.
  */
 const bodyWith = (extension = ''): string => `${PREAMBLE}${SORT_KEYS}${BOOKKEEPING}
+local ARGV, unpack, type, sub, try = ARGV, unpack, type, string.sub, redis.pcall
 local versionField, classTtl, prepare = ARGV[5], tonumber(ARGV[6])
 ${extension}
 
 -- A refusal halfway would leave half a write.
 if ARGV[7] ~= '' and redis.acl_check_cmd then
   for command in string.gmatch('HSET HDEL HLEN HGET HGETALL UNLINK PERSIST PEXPIREAT PTTL ZADD ZREM ZRANGEBYLEX TYPE EXISTS', '%S+') do
-    local key = string.find(command, '^Z') and IDS or records .. ARGV[9]
+    local key = string.find(command, '^Z') and IDS or KEYS[2]
     local arity = ({ HSET = 4, HDEL = 3, HGET = 3, PEXPIREAT = 3, ZADD = 4, ZREM = 3, ZRANGEBYLEX = 4 })[command]
     if not redis.acl_check_cmd(unpack({ command, key, '0', '0' }, 1, arity or 2)) then
       return redis.error_reply('NOPERM this user may not ' .. command .. ' ' .. key)
@@ -71,11 +73,16 @@ local function refusedClaim(id, index, entry)
   end
 end
 
-local function write(kind, id, expected, ttl, first, middle, last)
-  local key = records .. id
-  local found = call('TYPE', key).ok
-  local exists, isWhole = found == 'hash', kind == 'save' or kind == 'insert'
-  if not exists and found ~= 'none' then return { 'occupied', found } end
+-- The arguments of one ZADD for all that are written.
+local listed = {}
+
+local function write(key, kind, ttl, first, middle, last)
+  local id, size = sub(key, #records + 1), try('HLEN', key)
+  if type(size) == 'table' then
+    local found = call('TYPE', key).ok
+    return found == 'hash' and call('HLEN', key) or { 'occupied', found }
+  end
+  local exists, isWhole = size > 0, kind == 'save' or kind == 'insert'
   if belongsToAnother(id) then return { 'foreign' } end
   if exists and kind == 'insert' then return { 'exists' } end
   local refusal = exists and prepare and prepare(id, middle)
@@ -90,7 +97,7 @@ local function write(kind, id, expected, ttl, first, middle, last)
   local version = 0
   if versionField ~= '' and kind ~= 'expire' then
     local stored = exists and tonumber(call('HGET', key, versionField) or '') or 0
-    if expected and expected ~= stored then return { 'conflict', stored } end
+    if ARGV[first + 1] ~= '' and ARGV[first + 1] + 0 ~= stored then return { 'conflict', stored } end
     version = stored + 1
     ARGV[first + 1] = version
   end
@@ -108,9 +115,9 @@ local function write(kind, id, expected, ttl, first, middle, last)
   local expiresAt = ttl ~= 'none' and ttl ~= 'keep' and now() + ttl
 
   -- First, since Redis holds only a script's first write against maxmemory, and a removal passes.
-  call('ZADD', IDS, '0', id)
-  call('HSET', key, unpack(ARGV, first, middle))
-  if exists and call('HLEN', key) * 2 > middle - first + 1 then
+  size = size + call('HSET', key, unpack(ARGV, first, middle))
+  listed[#listed + 1], listed[#listed + 2] = '0', id
+  if size * 2 > middle - first + 1 then
     call('HDEL', key, unpack(obsoleteFields(first, middle, last)))
   end
   if new then moveEntries(id, old, new) end
@@ -128,13 +135,16 @@ local function write(kind, id, expected, ttl, first, middle, last)
   return isWhole and version or { 'done', kind == 'increment' and ARGV[middle] or nil }
 end
 
-local at = 8
+local at, change = 8, 2
 while ARGV[at] do
-  local middle = at + 5 + ARGV[at + 4]
-  local last = middle + ARGV[at + 5]
-  reply[#reply + 1] = write(ARGV[at], ARGV[at + 1], tonumber(ARGV[at + 2]), ARGV[at + 3], at + 6, middle, last)
-  at = last + 1
+  local kind, ttl, written, removed, count = ARGV[at], ARGV[at + 1], ARGV[at + 2] + 0, ARGV[at + 3] + 0, ARGV[at + 4]
+  at = at + 5
+  for _ = 1, count + 0 do
+    reply[change + 1] = write(KEYS[change], kind, ttl, at, at + written - 1, at + written + removed - 1)
+    at, change = at + written + removed, change + 1
+  end
 end
+if listed[1] then call('ZADD', IDS, unpack(listed)) end
 reply[2] = call('ZCARD', IDS)
 return reply`;
 
@@ -148,7 +158,7 @@ export const WRITE_AND_READ = new LuaScript(
   'recorded',
   bodyWith(),
   `
-local key = ARGV[2] .. ARGV[9]
+local key = KEYS[2]
 if reply[3][1] == 'done' and redis.call('TYPE', key).ok == 'hash' then reply[3][2] = redis.call('HGETALL', key) end
 return reply`,
 );

@@ -76,9 +76,17 @@ export class WriteQueue {
       schema.ttl ?? '',
       this.isKnownToBeAllowed ? '' : 'check',
     ];
-    for (const { kind, id, expected = '', ttl = '', written, removed } of changes) {
-      keys.push(records + id);
-      args.push(kind, id, expected, ttl, written.length, removed.length, ...written, ...removed);
+    for (let at = 0; at < changes.length;) {
+      const first = changes[at]!;
+      const { kind, ttl = '', written, removed } = first;
+      const countAt = args.push(kind, ttl, written.length, removed.length, 0) - 1;
+      const start = at;
+      for (; at < changes.length && areAlike(first, changes[at]!); at++) {
+        const change = changes[at]!;
+        keys.push(records + change.id);
+        args.push(...change.written, ...change.removed);
+      }
+      args[countAt] = at - start;
     }
     args.push(...more);
     const reply = await this.store.run(script, args, { keys, binary: codec.isBinary });
@@ -87,4 +95,14 @@ export class WriteQueue {
     this.store.noteCounts(expired, listed, changes[0]!.id);
     return results;
   }
+}
+
+/** Such changes share their heading, since each argument costs both the app and Redis. */
+function areAlike(a: Change, b: Change): boolean {
+  return (
+    a.kind === b.kind &&
+    a.ttl === b.ttl &&
+    a.written.length === b.written.length &&
+    a.removed.length === b.removed.length
+  );
 }
