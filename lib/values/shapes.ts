@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 
-export type Shape =
+export type ValueShape =
   | 'Object'
   | 'Dictionary'
   | 'Array'
@@ -36,14 +36,14 @@ export function classNameOf(prototype: object | null): string {
 }
 
 /** Goes by names rather than `instanceof`, since under Jest each built-in class exists twice. */
-export function shapeOf(value: object): Shape {
+export function shapeOf(value: object): ValueShape {
   const prototype = prototypeOf(value);
   if (!prototype) return 'Dictionary';
   if (prototype === Buffer.prototype) return 'Buffer';
   if (!Object.hasOwn(prototype, 'constructor')) return 'Opaque';
 
   const name = classNameOf(prototype);
-  if (Object.hasOwn(BUILT_INS, name) && BUILT_INS[name]!(value)) return name as Shape;
+  if (Object.hasOwn(BUILT_INS, name) && BUILT_INS[name]!(value)) return name as ValueShape;
   if (Object.prototype.toString.call(value) !== '[object Object]') return 'Opaque';
   if (name === 'Object' && !prototypeOf(prototype)) return 'Object';
   return hidesState(prototype) ? 'Opaque' : 'Instance';
