@@ -1,6 +1,6 @@
 import { type Address, formatAddress, sameAddress } from '../options/address.js';
 import { GOSSIP_MS } from './decide.js';
-import type { GroupReport, ReplicaReport } from './observe.js';
+import type { GroupReport } from './observe.js';
 
 /** How sure the master is to stay master. Times are those of `performance.now()`. */
 export interface Standing {
@@ -77,11 +77,6 @@ export function assess(previous: Standing, survey: Survey): Standing {
   const downAt = reports.some((report) => report.isChallenged) ? now : previous.downAt;
   const hearsAll = survey.reports.length + stopped >= sentinels;
   const wasChallenged = now - downAt < UNHEARD_FAILOVER_MS;
-  const { promotable, hasLiveReplica } = countReplicas(previous, reports, needed);
-  const formerMaster = reports.flatMap(({ replicas }) =>
-    replicas.filter((one) => sameAddress(one, survey.replaced)),
-  );
-  const isAway = isPossible(formerMaster, needed) && !formerMaster.some(({ isLinked }) => isLinked);
   return {
     isBacked: reports.filter((report) => !report.isMasterDown).length >= majority,
     reachedAt: Math.max(
@@ -94,46 +89,44 @@ export function assess(previous: Standing, survey: Survey): Standing {
     heardAllAt: hearsAll ? Math.min(...survey.reports.map(({ askedAt }) => askedAt)) : -Infinity,
     isContested: survey.isHolding || downAt === now || (wasChallenged && !hearsAll),
     cannotFailOver: sentinels - stopped < majority,
-    promotable,
-    expected: isAway ? promotable - 1 : promotable,
-    hasLiveReplica,
+    ...countReplicas(previous, reports, needed, survey.replaced),
   };
-}
-
-/** A replica is counted out only if too few sentinels reach it to start a failover. */
-function isPossible(views: readonly ReplicaReport[], needed: number): boolean {
-  return views.length > 0 && views.filter(({ isUp }) => !isUp).length < needed;
 }
 
 function countReplicas(
   previous: Standing,
   reports: readonly GroupReport[],
   needed: number,
-): Pick<Standing, 'promotable' | 'hasLiveReplica'> {
-  const sightings = reports.flatMap(({ replicas, master }) =>
-    replicas.filter((replica) => !sameAddress(replica, master)),
+  replaced?: Address,
+): Pick<Standing, 'promotable' | 'expected' | 'hasLiveReplica'> {
+  const sightings = reports.flatMap(({ replicas, master, lastReplyAt }) =>
+    replicas
+      .filter((replica) => !sameAddress(replica, master))
+      // A replica that is out of reach along with the master may be the very one that confirms.
+      .map((replica) => ({ ...replica, isGone: !replica.isUp && lastReplyAt !== undefined })),
   );
-  const byAddress = new Map(sightings.map((replica) => [formatAddress(replica), replica]));
+  const replicas = [...new Set(sightings.map(formatAddress))].map((address) =>
+    sightings.filter((view) => formatAddress(view) === address),
+  );
   // A user who may not list them is still told their number.
-  if (byAddress.size === 0 && reports.some(({ replicaCount }) => replicaCount > 0)) {
-    const promotable = Math.max(...reports.map(({ replicaCount }) => replicaCount));
-    return { promotable, hasLiveReplica: true };
-  }
+  const told = Math.max(0, ...reports.map(({ replicaCount }) => replicaCount));
+  if (replicas.length === 0 && told > 0)
+    return { promotable: told, expected: told, hasLiveReplica: true };
 
-  const possible = [...byAddress.values()].filter((replica) =>
-    isPossible(
-      sightings.filter((view) => sameAddress(view, replica)),
-      needed,
-    ),
+  // One is counted out only if too few sentinels reach it to start a failover.
+  const possible = replicas.filter((views) => views.filter(({ isGone }) => isGone).length < needed);
+  const eligible = possible.filter((views) => views.some(({ isEligible }) => isEligible));
+  let promotable = Math.max(eligible.length, Math.min(possible.length, 1));
+  let hasLiveReplica = sightings.some(({ isUp, isReplica }) => isUp && isReplica);
+  if (reports.length < needed && previous !== NO_STANDING) {
+    // A minority cannot count out what most could not, nor undo what most agreed on.
+    const up = replicas.filter((views) => views.some(({ isUp }) => isUp)).length;
+    promotable = Math.max(previous.promotable, Math.min(up, promotable));
+    hasLiveReplica ||= previous.hasLiveReplica;
+  }
+  const isFormerMasterAway = eligible.some(
+    (views) => sameAddress(views[0], replaced) && !views.some(({ isLinked }) => isLinked),
   );
-  const eligible = possible.filter(({ isEligible }) => isEligible).length;
-  const promotable = Math.max(eligible, Math.min(possible.length, 1));
-  const hasLiveReplica = sightings.some(({ isUp, isReplica }) => isUp && isReplica);
-  if (reports.length >= needed || previous === NO_STANDING) return { promotable, hasLiveReplica };
-  // A minority cannot count out what most could not, nor undo what most agreed on.
-  const up = new Set(sightings.filter(({ isUp }) => isUp).map(formatAddress)).size;
-  return {
-    promotable: Math.max(previous.promotable, Math.min(up, promotable)),
-    hasLiveReplica: hasLiveReplica || previous.hasLiveReplica,
-  };
+  const expected = Math.max(0, promotable - Number(isFormerMasterAway));
+  return { promotable, expected: reports.length < needed ? promotable : expected, hasLiveReplica };
 }

@@ -46,7 +46,7 @@ it('notices a silent connection, comes back and reports the gap', async () => {
 
   server.relay.forget();
   const gap: any = await waitFor(() => events.find(({ type }) => type === 'subscription-gap'));
-  await client.publish('news', 'again');
+  await server.raw.publish('news', 'again');
   await client.subscribe('later');
   await app.close();
 

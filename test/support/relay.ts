@@ -1,11 +1,14 @@
 import { once } from 'node:events';
 import { type AddressInfo, type Socket, connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 export interface Relay {
   readonly host: string;
   readonly port: number;
   /** How many chunks of data have come from clients. */
   readonly requests: number;
+  /** In ms, each way. */
+  delay: number;
   /** Passes on the next request chunk that matches, drops its reply and hangs up. Calls queue. */
   dropNextReply(match?: string | RegExp): void;
   /** Goes silent without closing, on new connections too. What is sent meanwhile is held. */
@@ -19,7 +22,7 @@ export interface Relay {
   close(): Promise<void>;
 }
 
-/** A TCP relay on loopback that puts network faults between a client and a node. `delay` is each way. */
+/** A TCP relay on loopback that puts network faults between a client and a node. */
 export async function startRelay(
   target: { host: string; port: number },
   { delay = 0 } = {},
@@ -44,8 +47,13 @@ export async function startRelay(
   const server = createServer({ noDelay: true }, (client) => {
     const upstream = connect({ host: target.host, port: target.port, noDelay: true });
     let doomed = false;
-    const deliver = (step: () => void) =>
-      forgotten.has(client) || pass(delay ? () => void setTimeout(step, delay) : step);
+    // One chain for the connection, so that a change of the delay reorders nothing.
+    let delayed: Promise<unknown> | undefined;
+    const deliver = (step: () => void) => {
+      if (forgotten.has(client)) return;
+      if (!delay && !delayed) pass(step);
+      else delayed = Promise.all([delayed, delay && sleep(delay)]).then(() => pass(step));
+    };
 
     client.on('data', (chunk) => {
       requests++;
@@ -80,6 +88,12 @@ export async function startRelay(
     port: (server.address() as AddressInfo).port,
     get requests() {
       return requests;
+    },
+    get delay() {
+      return delay;
+    },
+    set delay(ms) {
+      delay = ms;
     },
     dropNextReply: (match = '') => void drops.push(match),
     stall: () => void (held ??= []),

@@ -114,3 +114,30 @@ it('stops holding for a lost leader once the others have had time to hear of it'
   expect(decide(at(1, 0), { ...evidence, now: GOSSIP_MS - 1 }).isHolding).toBe(true);
   expect(decide(at(1, 0), { ...evidence, now: GOSSIP_MS }).isHolding).toBe(false);
 });
+
+it('ends on the same master for the same sentinels, whatever it heard first', () => {
+  const anyView = fc
+    .tuple(anyClaim, fc.boolean())
+    .map(([one, isMasterDown]) => ({ ...one, isMasterDown }));
+  const views = (minLength: number) => fc.array(anyView, { minLength, maxLength: 3 });
+  fc.assert(
+    fc.property(fc.array(views(0)), views(2), (history, last) => {
+      const settle = (heard: Claim[][]) =>
+        [...heard, last, last].reduce(
+          (previous, claims, step) =>
+            decide(previous, { claims, sentinels: 3, now: step * GOSSIP_MS }),
+          NO_DECISION,
+        );
+      expect(settle(history)).toEqual(settle([]));
+    }),
+    SEEDED,
+  );
+});
+
+it('leaves the dead master of a higher epoch for the one that most sentinels reach', () => {
+  const claims = [{ ...claim(1, 5), isMasterDown: true }, claim(2, 0), claim(2, 0)];
+  const waiting = decide(at(1, 5), { claims, sentinels: 3, now: 0 });
+
+  expect(waiting.master).toEqual(node(1));
+  expect(decide(waiting, { claims, sentinels: 3, now: GOSSIP_MS })).toEqual(at(2, 0));
+});

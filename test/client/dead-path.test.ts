@@ -1,0 +1,133 @@
+import { describe, expect, it } from '@jest/globals';
+import { RedisCache } from 'nestjs-redis-sentinel';
+import { failureOf } from '../support/app.js';
+import { useServer } from '../support/server.js';
+import { waitFor } from '../support/wait-for.js';
+
+const server = useServer();
+const blocked = (count: number) =>
+  waitFor(async () => (await server.raw.info('clients')).includes(`blocked_clients:${count}`));
+const subscribers = async () => (await server.raw.pubsub('NUMSUB', 'news'))[1];
+const ids = async () =>
+  (await server.connections())
+    .filter((line) => !line.includes(':probe'))
+    .map((line) => line.split(' ')[0])
+    .sort();
+
+/** A user who may not ask the server about connections. */
+async function restricted() {
+  await server.raw.acl(
+    'SETUSER',
+    'app',
+    'reset',
+    'on',
+    '>secret',
+    '~*',
+    '&*',
+    '+@all',
+    '-@dangerous',
+  );
+  return { username: 'app', password: 'secret' };
+}
+
+describe('when the network forgets the open connections', () => {
+  it('replaces that of commands, and with exactlyOnce fails none', async () => {
+    const { client, service } = await server.start({
+      commandTimeout: '1m',
+      clients: { once: { exactlyOnce: true }, narrow: await restricted() },
+    });
+    const own = service.createConnection();
+    await own.ping();
+    server.relay.forget();
+
+    const unknown = failureOf(client.incr('plain'));
+    const calls = [
+      service.client('once').incr('once'),
+      service.client('narrow').set('k', 1),
+      own.incr('own'),
+    ];
+
+    expect(await Promise.all(calls)).toEqual([1, 'OK', 1]);
+    expect((await unknown).code).toBe('OUTCOME_UNKNOWN');
+  });
+
+  it('moves blocked pops, so that no forgotten one takes an element', async () => {
+    const { client, service } = await server.start();
+    const pops = [client.blpop('jobs', 0), service.createConnection().blpop('jobs', 0)];
+    await blocked(2);
+    const before = String(await server.raw.client('LIST')).match(/^id=\d+ (?=.*flags=b)/gm)!;
+    server.relay.forget();
+
+    await waitFor(async () => {
+      const list = String(await server.raw.client('LIST'));
+      return !before.some((id) => list.split('\n').some((line) => line.startsWith(id)));
+    });
+    await server.raw.rpush('jobs', 'a', 'b');
+
+    expect((await Promise.all(pops)).map((pop) => pop![1]).sort()).toEqual(['a', 'b']);
+  });
+
+  it('brings back subscriptions and the tracking of the cache', async () => {
+    const { app, client, service } = await server.start({ cache: { memory: true } });
+    const heard: string[] = [];
+    const own = service.createConnection().on('message', (_, text) => heard.push(text));
+    client.on('message', (_, text) => heard.push(text));
+    await Promise.all([own.subscribe('news'), client.subscribe('news')]);
+    await app.get(RedisCache).get('key');
+    const tracker = async () => (await server.connections()).find((line) => / flags=t/.test(line));
+    const before = (await waitFor(tracker)).split(' ')[0];
+    server.relay.forget();
+
+    await waitFor(async () => (await server.raw.publish('news', 'hello')) && heard.length >= 2);
+    await waitFor(async () => (await tracker())?.startsWith(`${before} `) === false);
+    await waitFor(async () => (await subscribers()) === 2);
+  });
+});
+
+describe('when the server is only slow', () => {
+  it('keeps every connection through a long script, and loses no message', async () => {
+    const { client, service } = await server.start({ clients: { narrow: await restricted() } });
+    const heard: string[] = [];
+    const own = service.createConnection().on('message', (_, text) => heard.push(text));
+    client.on('message', (_, text) => heard.push(text));
+    await Promise.all([own.subscribe('news'), client.subscribe('news')]);
+    const before = await ids();
+
+    const script = server.raw.eval(
+      "local function now() local t = redis.call('TIME') return t[1] + t[2] / 1e6 end " +
+        "local stop, next = now() + 2.5, now() while now() < stop do if now() >= next then next = next + 0.25 redis.call('PUBLISH', 'news', 'x') end end",
+      0,
+    );
+    const replies = await Promise.all([
+      client.incr('n'),
+      service.client('narrow').incr('n'),
+      script,
+    ]);
+
+    expect(replies.sort()).toEqual([1, 2, null]);
+    await waitFor(() => heard.length === 20);
+    expect(await ids()).toEqual(before);
+  });
+
+  it('keeps paused writes, a blocked pop and a long WAIT', async () => {
+    const { client, service } = await server.start({
+      clients: { narrow: await restricted(), waiter: {} },
+    });
+    const pops = [client.blpop('jobs', 0), service.client('narrow').blpop('jobs', 0)];
+    await blocked(2);
+    const before = await ids();
+    await server.raw.client('PAUSE', 3200, 'WRITE');
+
+    const calls = [
+      client.incr('n'),
+      service.client('narrow').incr('n'),
+      service.client('waiter').wait(1, 3000),
+    ];
+
+    expect((await Promise.all(calls)).sort()).toEqual([0, 1, 2]);
+    expect(await ids()).toEqual(before);
+    await server.raw.rpush('jobs', 'a', 'b');
+    await Promise.all(pops);
+    expect(await client.blpop('jobs', 0.01)).toBeNull();
+  });
+});
