@@ -1,5 +1,5 @@
 import { ReplyError } from 'ioredis';
-import type { Address } from '../options/address.js';
+import { type Address, sameAddress } from '../options/address.js';
 import { performance } from '../wire/clock.js';
 import type { Connection } from '../wire/connection.js';
 import { type Fields, parsePairs } from '../wire/resp.js';
@@ -40,8 +40,15 @@ export type Observation =
 /** The states of a leader between its election and `+promoted-slave`. */
 const PROMOTING = new Set(['select_slave', 'send_slaveof_noone', 'wait_promotion']);
 
-/** Asks one sentinel about one group. Rejects only if the connection fails. */
-export async function observe(sentinel: Connection, masterName: string): Promise<Observation> {
+/**
+ * Asks one sentinel about one group. Rejects only if the connection fails.
+ * @param recent A report whose replicas and peers will do, so long as the master is the same.
+ */
+export async function observe(
+  sentinel: Connection,
+  masterName: string,
+  recent?: GroupReport,
+): Promise<Observation> {
   const ask = (question: string): Promise<unknown> =>
     sentinel.call(['SENTINEL', question, masterName]);
   const askedAt = performance.now();
@@ -51,13 +58,18 @@ export async function observe(sentinel: Connection, masterName: string): Promise
     const [state, address, replicas, peers] = await Promise.all([
       ask('MASTER'),
       ask('GET-MASTER-ADDR-BY-NAME'),
-      ask('REPLICAS').catch(orNothing),
-      ask('SENTINELS').catch(orNothing),
+      recent ? [] : ask('REPLICAS').catch(orNothing),
+      recent ? [] : ask('SENTINELS').catch(orNothing),
     ]);
     if (address === null) return await listMasters(sentinel);
+    const fields = parsePairs(state);
+    const report = toReport(askedAt, fields, address, records(replicas), records(peers));
+    if (!recent) return { kind: 'report', report };
+    const isSame = [report.master, addressOf(fields)].every((at) => sameAddress(at, recent.master));
+    if (!isSame) return await observe(sentinel, masterName);
     return {
       kind: 'report',
-      report: toReport(askedAt, parsePairs(state), address, records(replicas), records(peers)),
+      report: { ...report, replicas: recent.replicas, peers: recent.peers },
     };
   } catch (error) {
     if (!(error instanceof ReplyError)) throw error;

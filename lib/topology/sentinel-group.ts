@@ -72,6 +72,10 @@ export class SentinelGroup implements WatcherHost {
     return this.groups.get(masterName)?.members ?? [];
   }
 
+  pollSoon(): void {
+    for (const watcher of this.watchers) watcher.pollSoon();
+  }
+
   poll(): void {
     for (const watcher of this.watchers) watcher.poll();
   }

@@ -79,7 +79,7 @@ export class SentinelTopology implements Topology, GroupListener {
   doubt(): void {
     const wasCalm = !this.isUnstable;
     this.doubtedAt = performance.now();
-    if (wasCalm) this.group.poll();
+    if (wasCalm) this.group.pollSoon();
   }
 
   refresh(): void {

@@ -20,20 +20,19 @@ export interface WatcherHost {
 
 /** Without these, a failover is noticed only by the next poll. */
 export const VITAL_EVENTS = ['+elected-leader', '+promoted-slave', '+switch-master'];
-const OTHER_EVENTS = [
-  '+try-failover',
+const URGENT_EVENTS = [
+  ...VITAL_EVENTS,
+  '+odown',
   '-failover-abort-no-good-slave',
   '-failover-abort-slave-timeout',
-  '+odown',
-  '+sdown',
-  '-sdown',
-  '+slave',
-  '+sentinel',
 ];
+/** Every app hears these at the same moment, so each waits a random while before it asks. */
+const OTHER_EVENTS = ['+sdown', '-sdown', '+slave', '+sentinel'];
 
 const ANSWER_TIMEOUT_MS = 1_000;
 const STABLE_POLL_MS = 1_000;
-const UNSTABLE_POLL_MS = 100;
+const UNSTABLE_POLL_MS = 400;
+const SPREAD_MS = 150;
 /** A promotion comes about 100 ms after its election at the soonest. */
 const UNSUBSCRIBED_POLL_MS = 40;
 /** One address may stand for several sentinels, so a useless one is not the last word at once. */
@@ -57,6 +56,9 @@ export class SentinelWatcher {
   private isPollDue = false;
   /** Groups that it was elected to lead after the last poll began. */
   private readonly elections = new Set<string>();
+  /** Until then, and until the next event, the last lists of replicas and peers will do. */
+  private listsUntil = 0;
+  private isSpreading = false;
   private dials = 0;
   private startedAt = 0;
   private isRedialling = false;
@@ -133,11 +135,22 @@ export class SentinelWatcher {
     else void this.pollNow(connection);
   }
 
+  /** For a cause that many apps share. */
+  pollSoon(): void {
+    if (this.isSpreading) return;
+    this.isSpreading = true;
+    setTimeout(() => {
+      this.isSpreading = false;
+      this.poll();
+    }, Math.random() * SPREAD_MS).unref();
+  }
+
   private listen(connection: Connection): void {
     this.dials++;
+    this.listsUntil = 0;
     connection.onPush = ([, event, text]) => this.hear(String(event), String(text));
     this.cannotSubscribe = false;
-    for (const event of [...VITAL_EVENTS, ...OTHER_EVENTS]) {
+    for (const event of [...URGENT_EVENTS, ...OTHER_EVENTS]) {
       connection.call(['SUBSCRIBE', event]).catch((error) => {
         if (error instanceof ReplyError && VITAL_EVENTS.includes(event))
           this.cannotSubscribe = true;
@@ -151,7 +164,9 @@ export class SentinelWatcher {
   }
 
   private hear(event: string, text: string): void {
-    this.poll();
+    this.listsUntil = 0;
+    if (URGENT_EVENTS.includes(event)) this.poll();
+    else this.pollSoon();
     if (event !== '+elected-leader') return;
     // Not left to the poll: replies from the old master may be waiting to be read right now.
     this.elections.add(text.split(' ')[1]!);
@@ -163,11 +178,21 @@ export class SentinelWatcher {
     this.polling = connection;
     this.isPollDue = false;
     const elections = [...this.elections];
+    const hasLists = performance.now() < this.listsUntil;
+    if (!hasLists) this.listsUntil = performance.now() + STABLE_POLL_MS / 2;
     const cancelTimeout = afterReading(ANSWER_TIMEOUT_MS, () =>
       connection.close(new Error(`no answer within ${ANSWER_TIMEOUT_MS} ms`)),
     );
     const observations = await Promise.all(
-      this.host.masterNames().map(async (name) => [name, await observe(connection, name)] as const),
+      this.host
+        .masterNames()
+        .map(
+          async (name) =>
+            [
+              name,
+              await observe(connection, name, hasLists ? this.reportOf(name) : undefined),
+            ] as const,
+        ),
     ).catch((error: Error) => connection.close(error));
     cancelTimeout();
     if (!observations || connection.closeReason) return;
@@ -201,7 +226,8 @@ export class SentinelWatcher {
 
   private pollInterval(): number {
     if (this.cannotSubscribe) return UNSUBSCRIBED_POLL_MS;
-    return this.host.isUnstable() ? UNSTABLE_POLL_MS : STABLE_POLL_MS;
+    const ms = this.host.isUnstable() ? UNSTABLE_POLL_MS : STABLE_POLL_MS;
+    return ms - Math.random() * SPREAD_MS;
   }
 
   private fail(reason: Error): void {

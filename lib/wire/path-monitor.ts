@@ -14,7 +14,7 @@ export interface MonitoredConnection {
   awaited(): Awaited;
   /** For one that only listens, and would otherwise never owe a reply. */
   ping?(): void;
-  /** Past this, a silence ends it whatever the cause, since nobody waits for the reply any more. */
+  /** Past this, a silence ends it whatever the cause. */
   readonly maxSilenceMs?: number;
   close(reason: Error): void;
 }
@@ -35,9 +35,10 @@ export class PathMonitor {
   private previous?: ServerView;
   private isLooking = false;
 
+  /** @param probe Without one, only `maxSilenceMs` ends a silence. */
   constructor(
     private readonly connection: MonitoredConnection,
-    private readonly probe: PathProbe,
+    private readonly probe?: PathProbe,
   ) {
     const timer = setInterval(() => setImmediate(() => this.tick()), TICK_MS).unref();
     connection.socket.once('close', () => clearInterval(timer));
@@ -56,7 +57,7 @@ export class PathMonitor {
       const { maxSilenceMs = Infinity } = this.connection;
       if (now - this.silentSince > maxSilenceMs + TICK_MS && this.connection.awaited() === 'reply')
         this.connection.close(new Error('the connection fell silent'));
-      else if (now >= this.nextLookAt && !this.isLooking) void this.look();
+      else if (this.probe && now >= this.nextLookAt && !this.isLooking) void this.look(this.probe);
       return;
     }
     if (socket.destroyed) return;
@@ -68,14 +69,14 @@ export class PathMonitor {
     this.previous = undefined;
   }
 
-  private async look(): Promise<void> {
-    const { connection, probe, silentSince } = this;
+  private async look(probe: PathProbe): Promise<void> {
+    const { connection, silentSince } = this;
     this.isLooking = true;
     try {
       // Twice, since a server that has just woken may answer the newer connection first.
-      if (await this.mayBeAlive(silentSince)) return;
+      if (await this.mayBeAlive(probe, silentSince)) return;
       await sleep(SECOND_LOOK_MS);
-      if (await this.mayBeAlive(silentSince)) return;
+      if (await this.mayBeAlive(probe, silentSince)) return;
       const wasBlocked = await probe.kill(connection.endpoint, connection.identity);
       connection.close(new DeadPathError(wasBlocked));
     } catch {
@@ -85,9 +86,9 @@ export class PathMonitor {
     }
   }
 
-  private async mayBeAlive(silentSince: number): Promise<boolean> {
+  private async mayBeAlive(probe: PathProbe, silentSince: number): Promise<boolean> {
     const { connection, previous } = this;
-    const view = await this.probe.look(connection.endpoint, connection.identity);
+    const view = await probe.look(connection.endpoint, connection.identity);
     await new Promise((resolve) => setImmediate(resolve));
     if (!this.isSilent || silentSince !== this.silentSince) return true;
 

@@ -29,6 +29,9 @@ export interface NodeListener extends Pick<LinkListener, 'up' | 'down'> {
   mayBlock?(): boolean;
 }
 
+/** A replica's reads can go elsewhere, so the cause of its silence is not worth finding. */
+const REPLICA_SILENCE_MS = 700;
+
 /** A connection to a client's master, wherever that is now, or to one replica. */
 export class NodeLink {
   readonly topology: Topology;
@@ -57,8 +60,7 @@ export class NodeLink {
       },
       {
         up: (connection) => {
-          // A replica's reads move on after a second of silence, whatever its cause.
-          if (!replica) this.monitor(connection);
+          this.monitor(connection);
           listener.up(connection);
         },
         down: (reason) => listener.down(reason),
@@ -137,9 +139,10 @@ export class NodeLink {
       !connection.isAwaitingReplies ? 'nothing' : this.listener.mayBlock?.() ? 'blocked' : 'reply';
     const ping = (): void => void connection.call(['PING']).catch(() => {});
     const close = (reason: Error): void => connection.close(reason);
-    const kind = this.options.listens
-      ? { ping }
-      : { maxSilenceMs: this.context.settings.commandTimeout };
-    new PathMonitor({ socket, endpoint, identity, awaited, close, ...kind }, this.context.probe);
+    const monitored = { socket, endpoint, identity, awaited, close };
+    const { probe, settings } = this.context;
+    if (this.options.replica) new PathMonitor({ ...monitored, maxSilenceMs: REPLICA_SILENCE_MS });
+    else if (this.options.listens) new PathMonitor({ ...monitored, ping }, probe);
+    else new PathMonitor({ ...monitored, maxSilenceMs: settings.commandTimeout }, probe);
   }
 }

@@ -4,7 +4,7 @@ import type { ClientContext } from '../context.js';
 import type { Lane } from '../lanes/lane.js';
 import { WaitQueue } from '../lanes/wait-queue.js';
 import { UNFIT } from './fitness.js';
-import type { Replica } from './replica.js';
+import { nearLimit } from './latency.js';
 import { ReplicaSet } from './replica-set.js';
 
 /** A socket write costs as much as dozens of commands, so reads go to a replica in runs. */
@@ -28,9 +28,10 @@ export class ReadRouter {
       context.settings.maxQueuedCommands,
       'no replica became fit to read from',
     );
-    this.replicas = new ReplicaSet(context, master, toMaster, {
+    this.replicas = new ReplicaSet(context, master, {
       changed: () => {
         if (!this.mustWait(true)) this.reroute(this.waiting.takeAll());
+        else if (this.waiting.size > 0) this.replicas.noteUse();
       },
       reroute: (calls) => this.reroute(calls),
     });
@@ -58,10 +59,12 @@ export class ReadRouter {
   }
 
   noteWrite(call: Call): void {
-    this.replicas.marks.noteWrite(call.keys());
+    this.replicas.noteUse();
+    this.replicas.marks.noteWrite(call);
   }
 
   route(call: Call): void {
+    this.replicas.noteUse();
     call.replicaMark = this.markFor(call);
     this.send(call, this.choose(call));
   }
@@ -69,6 +72,7 @@ export class ReadRouter {
   /** Sends a `readPipeline()` to one node. */
   routeTogether(calls: Call[]): void {
     this.start();
+    this.replicas.noteUse();
     const mark = calls.reduce((highest, call) => Math.max(highest, this.markFor(call)), 0);
     for (const call of calls) {
       call.replicaMark = mark;
@@ -124,8 +128,8 @@ export class ReadRouter {
     const prefersMaster = readFrom === 'masterPreferred' && !this.wantsReplica.has(call);
     if (prefersMaster && this.master.connection) return this.master;
 
-    const replica = this.nextReplica(mark);
-    if (replica) return replica.lane;
+    const lane = this.nextLane(mark, readFrom === 'nearest' && !this.wantsReplica.has(call));
+    if (lane) return lane;
     return this.mustWait(this.wantsReplica.has(call)) ? undefined : this.master;
   }
 
@@ -134,16 +138,30 @@ export class ReadRouter {
     return this.context.settings.readFrom === 'replica' || (wantsReplica && !this.isReady);
   }
 
-  private nextReplica(mark: number): Replica | undefined {
-    const { all } = this.replicas;
+  /** The nodes that have passed `mark` take turns. With `'nearest'`, only the near ones do. */
+  private nextLane(mark: number, mayBeMaster: boolean): Lane | undefined {
+    const { all, masterLatency } = this.replicas;
+    const masterMs = mayBeMaster && this.master.connection ? masterLatency.ms : undefined;
+    let limit = Infinity;
+    if (this.context.settings.readFrom === 'nearest') {
+      let best = masterMs ?? Infinity;
+      for (const { passed, latency } of all) if (passed >= mark) best = Math.min(best, latency.ms);
+      limit = nearLimit(best);
+    }
+
+    // The master has the turn after the last replica's.
+    const turns = all.length + 1;
+    const laneAt = (turn: number): Lane => all[turn]?.lane ?? this.master;
     // An empty queue means that the last run has been sent.
-    const isRunOver = this.readsInTurn >= READS_PER_TURN || !all[this.turn]?.lane.queueDepth;
-    for (let tried = 0; tried < all.length; tried++) {
-      const turn = (this.turn + tried + Number(isRunOver)) % all.length;
-      if (all[turn]!.passed < mark) continue;
+    const isRunOver = this.readsInTurn >= READS_PER_TURN || !laneAt(this.turn).queueDepth;
+    for (let tried = 0; tried < turns; tried++) {
+      const turn = (this.turn + tried + Number(isRunOver)) % turns;
+      const replica = all[turn];
+      const ms = replica ? (replica.passed >= mark ? replica.latency.ms : undefined) : masterMs;
+      if (ms === undefined || ms > limit) continue;
       this.readsInTurn = turn === this.turn ? this.readsInTurn + 1 : 1;
       this.turn = turn;
-      return all[turn];
+      return laneAt(turn);
     }
     return undefined;
   }

@@ -1,79 +1,92 @@
-import { ReplyError } from 'ioredis';
 import { formatAddress } from '../../options/address.js';
-import { clearInterval, performance, setInterval } from '../../wire/clock.js';
+import { performance } from '../../wire/clock.js';
+import type { Connection } from '../../wire/connection.js';
 import type { Fields } from '../../wire/resp.js';
 import type { Endpoint } from '../../wire/socket.js';
-import type { Call } from '../calls/call.js';
 import type { ClientContext } from '../context.js';
 import type { Lane } from '../lanes/lane.js';
-import { addSample, replicaProgress, type Sample } from './fitness.js';
-import { OffsetCall } from './offset-call.js';
+import { addSample, replicaProgress, type Sample, UNFIT } from './fitness.js';
+import { Latency } from './latency.js';
 import { Replica, type ReplicaListener } from './replica.js';
+import { type Answer, ReplicationWatch, type WatchMember } from './replication-watch.js';
 import { WriteMarks } from './write-marks.js';
 
-const SAMPLE_INTERVAL_MS = 100;
+const MAX_AGE_SHARE = 0.6;
 
 /** Keeps a lane to each replica, and knows how far each has got in this client's writes. */
-export class ReplicaSet {
+export class ReplicaSet implements WatchMember {
   readonly marks = new WriteMarks();
   all: Replica[] = [];
+  masterLatency = new Latency();
 
   private readonly byAddress = new Map<string, Replica>();
   private samples: Sample[] = [];
-  private isSampling = false;
+  private readonly watch: ReplicationWatch;
+  private isStarted = false;
+  private isClosed = false;
   private isSampled = false;
-  private timer?: NodeJS.Timeout;
 
   constructor(
     private readonly context: ClientContext,
     private readonly master: Lane,
-    private readonly toMaster: (call: Call) => void,
     private readonly listener: Omit<ReplicaListener, 'progressOf'>,
-  ) {}
+  ) {
+    this.watch = ReplicationWatch.of(context.topology);
+  }
 
   /** Whether every replica has had its first chance to prove fit. */
   get isChecked(): boolean {
     return this.isSampled && this.all.every((replica) => replica.isChecked);
   }
 
+  get masterConnection(): Connection | undefined {
+    return this.master.connection;
+  }
+
   start(): void {
-    if (this.timer) return;
-    this.timer = setInterval(() => this.sampleMaster(), SAMPLE_INTERVAL_MS);
-    this.sampleMaster();
+    if (this.isStarted) return;
+    this.isStarted = true;
+    this.watch.join(this);
   }
 
   close(reason: string): void {
-    clearInterval(this.timer);
-    this.timer = undefined;
+    this.isClosed = true;
+    this.watch.leave(this);
     for (const { lane } of this.all) lane.close(reason);
   }
 
-  private sampleMaster(): void {
-    if (this.isSampling) return this.probeAll();
-    this.isSampling = true;
-    const mark = this.marks.advance();
-    this.toMaster(
-      new OffsetCall(this.context, (outcome) => {
-        this.isSampling = false;
-        if (!this.timer) return;
-        if (!(outcome instanceof Error)) this.takeSample(mark, outcome);
-        else if (outcome instanceof ReplyError && !this.isSampled) this.warnOfRefusal(outcome);
-        this.isSampled = true;
-        this.probeAll();
-        this.listener.changed();
-      }),
-    );
+  noteUse(): void {
+    const { watch } = this;
+    if (!watch.noteUse()) return;
+    // What was learnt while idle may be too old to vouch for a tight maxReplicaLag.
+    const age = performance.now() - watch.lastRoundAt;
+    if (age > this.context.settings.maxReplicaLag * MAX_AGE_SHARE) {
+      for (const replica of this.all) replica.passed = UNFIT;
+    }
   }
 
-  private takeSample(mark: number, info: Fields): void {
+  expectSample(): (answer: Answer | undefined) => void {
+    const mark = this.marks.advance();
+    const connection = this.masterConnection;
+    return (answer) => {
+      if (this.isClosed || !connection) return;
+      if (!connection.identity.info) {
+        if (!this.isSampled) this.warnOfRefusal();
+      } else if (answer) {
+        this.takeSample(mark, answer);
+      }
+      if (this.samples.length > 0) this.followTopology();
+      this.isSampled = true;
+      this.listener.changed();
+    };
+  }
+
+  private takeSample(mark: number, { info, roundTripMs }: Answer): void {
     const { master_replid: history = '', master_repl_offset: offset } = info;
     const sample = { mark, history, offset: Number(offset), at: performance.now() };
     this.samples = addSample(this.samples, sample, this.context.settings.maxReplicaLag);
-  }
-
-  private probeAll(): void {
-    if (this.samples.length > 0) this.followTopology();
-    for (const replica of this.all) void replica.probe();
+    if (this.samples.length === 1) this.masterLatency = new Latency();
+    this.masterLatency.add(roundTripMs);
   }
 
   private followTopology(): void {
@@ -107,10 +120,10 @@ export class ReplicaSet {
     }
   }
 
-  private warnOfRefusal(error: Error): void {
+  private warnOfRefusal(): void {
     this.context.reporter.warn(
       `Client '${this.context.settings.name}' cannot read from replicas, because it may not ask ` +
-        `how far they have got (${error.message}). Allow +info for its user.`,
+        'how far they have got. Allow +info for its user.',
     );
   }
 }

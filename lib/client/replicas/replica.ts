@@ -1,70 +1,56 @@
-import { ReplyError } from 'ioredis';
 import { ServerTopology } from '../../topology/server-topology.js';
-import { performance } from '../../wire/clock.js';
-import { type Fields, parseInfo } from '../../wire/resp.js';
+import type { Fields } from '../../wire/resp.js';
 import type { Endpoint } from '../../wire/socket.js';
 import type { Call } from '../calls/call.js';
 import type { ClientContext } from '../context.js';
 import { Lane } from '../lanes/lane.js';
 import { UNFIT } from './fitness.js';
+import { Latency } from './latency.js';
+import { type Answer, askReplication } from './replication-watch.js';
 
 export interface ReplicaListener {
   progressOf(info: Fields, wasFit: boolean): number;
-  /** It has been judged, or has failed. */
+  /** It has been checked, or has failed. */
   changed(): void;
   /** Reads that it can no longer answer. */
   reroute(calls: Call[]): void;
 }
 
-/** Past this a replica counts as frozen, and its reads move. */
-const PROBE_TIMEOUT_MS = 1_000;
-
-/**
- * The lane to one replica. It is probed over the connection that carries its reads, so a verdict
- * never outlives a restart, and a silent connection is noticed like a frozen node.
- */
+/** One client's lane to one replica, and how far that replica has got in the client's writes. */
 export class Replica {
   readonly lane: Lane;
+  readonly latency = new Latency();
   /** The highest write mark that it has passed. */
   passed = UNFIT;
   isChecked = false;
-  private isProbing = false;
 
   constructor(
     context: ClientContext,
-    endpoint: Endpoint,
+    readonly endpoint: Endpoint,
     private readonly listener: ReplicaListener,
   ) {
     this.lane = new Lane(context, {
       purpose: 'replica',
       replica: new ServerTopology(endpoint),
       onRequeue: () => this.setProgress(UNFIT),
-      onChange: () => (this.lane.isUnreachable ? this.setProgress(UNFIT) : void this.probe()),
+      onChange: () => {
+        const { isUnreachable, connection } = this.lane;
+        if (isUnreachable) this.setProgress(UNFIT);
+        else if (connection) void askReplication(connection).then((answer) => this.take(answer));
+      },
     });
     this.lane.link.start();
   }
 
-  async probe(): Promise<void> {
-    const { connection } = this.lane;
-    if (!connection || this.isProbing) return;
-    this.isProbing = true;
-    const askedAt = performance.now();
-    try {
-      const info = parseInfo(await connection.call(['INFO', 'replication'], PROBE_TIMEOUT_MS));
-      if (!connection.closeReason)
-        this.setProgress(this.listener.progressOf(info, this.passed !== UNFIT));
-    } catch (error) {
-      // One that is still sending earlier replies is only slow.
-      const isSilent =
-        !(error instanceof ReplyError) && connection.lastReadAt < askedAt + PROBE_TIMEOUT_MS / 2;
-      if (isSilent) connection.close(error as Error);
-      this.setProgress(UNFIT);
-    } finally {
-      this.isProbing = false;
-    }
+  /** It may have come by another client's connection, so it counts only for the same run. */
+  take(answer: Answer | undefined): void {
+    if (!answer || answer.runId !== this.lane.connection?.identity.runId)
+      return this.setProgress(UNFIT);
+    this.latency.add(answer.roundTripMs);
+    this.setProgress(this.listener.progressOf(answer.info, this.passed !== UNFIT));
   }
 
-  /** Moves its reads elsewhere, those in pending too. */
+  /** Moves its reads elsewhere, those in flight too. */
   retire(): void {
     this.lane.link.stop();
     this.setProgress(UNFIT);

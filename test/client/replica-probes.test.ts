@@ -1,0 +1,71 @@
+import { expect, it } from '@jest/globals';
+import { useDeployment } from '../failover/support.js';
+import { waitFor } from '../support/wait-for.js';
+
+const used = useDeployment();
+
+/** The commands of the module's connections that reach each data node until `isOver`. */
+async function record(isOver: (seen: string[][]) => unknown) {
+  const { redis } = used;
+  const seen: string[][] = redis.nodes.map(() => []);
+  const monitors = await Promise.all(
+    redis.nodes.map(async (node, at) => {
+      const raw = redis.connect(node);
+      const lines = String(await raw.client('LIST')).split('\n');
+      const ours = lines.filter((line) => line.includes('name=nestjs-redis-sentinel:'));
+      return (await raw.monitor()).on('monitor', (_time, [name], source) => {
+        if (ours.some((line) => line.includes(` addr=${source} `)))
+          seen[at].push(name.toLowerCase());
+      });
+    }),
+  );
+  const startedAt = performance.now();
+  await waitFor(() => isOver(seen));
+  monitors.forEach((monitor) => monitor.disconnect());
+  const seconds = (performance.now() - startedAt) / 1000;
+  return { seen, seconds };
+}
+
+it('shares its probes among the clients, and makes one a second while idle', async () => {
+  const { service } = await used.start({
+    readFrom: 'replica',
+    clients: { one: { db: 1 }, two: { db: 2 } },
+  });
+  const clients = [service.client(), service.client('one'), service.client('two')];
+  const infos = (commands: string[]) => commands.filter((name) => name === 'info').length;
+
+  const busy = await record(async (seen) => {
+    await Promise.all(clients.map((client) => client.get('k')));
+    return infos(seen[0]) >= 10;
+  });
+  for (const commands of busy.seen)
+    expect(infos(commands)).toBeLessThanOrEqual(busy.seconds * 10 + 3);
+
+  await waitFor(async () => (await record((seen) => seen[0].length >= 2)).seconds > 0.9);
+  const idle = await record((seen) => seen[0].length >= 2);
+  for (const commands of idle.seen) expect(commands.length).toBeLessThanOrEqual(idle.seconds + 2);
+});
+
+it("with 'nearest', reads from the near nodes, also when the delays change, and sees its writes", async () => {
+  const { redis } = used;
+  const nodes = [await redis.master(), ...(await redis.replicas())];
+  const { options, byPort } = await used.behindRelays(nodes);
+  const { client } = await used.start({ ...options, readFrom: 'nearest' });
+  const raws = nodes.map((node) => redis.connect(node));
+  const readers = async () => {
+    await Promise.all(raws.map((raw) => raw.config('RESETSTAT')));
+    for (let i = 0; i < 6; i++) await client.get('k');
+    const stats = await Promise.all(raws.map((raw) => raw.info('commandstats')));
+    return stats.map((text) => +text.includes('cmdstat_get:')).join('');
+  };
+  const settle = (delays: number[], expected: string) => {
+    nodes.forEach(({ port }, at) => (byPort.get(port)!.delay = delays[at]));
+    return waitFor(async () => (await readers()) === expected, { message: `reads on ${expected}` });
+  };
+
+  await settle([40, 0, 40], '010');
+  for (let i = 1; i <= 3; i++)
+    expect([await client.incr('n'), await client.get('n')]).toEqual([i, `${i}`]);
+  await settle([0, 40, 40], '100');
+  await settle([20, 80, 20], '101');
+});
