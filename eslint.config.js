@@ -16,20 +16,22 @@ PLAIN.cli = ['testing', ...PLAIN.client];
 const FEATURES = ['cache', 'repository', 'locks', 'stores', 'health', 'retry', 'observability'];
 const LAYERS = {
   ...PLAIN,
-  ...Object.fromEntries(FEATURES.map((name) => [name, ['client', 'values', 'options']])),
+  methods: ['options'],
+  nest: ['client', 'options'],
+  ...Object.fromEntries(FEATURES.map((name) => [name, ['client', 'methods', 'values', 'options']])),
 };
 
 const layering = Object.entries(LAYERS).map(([folder, below]) => {
   const others = Object.keys(LAYERS).filter((name) => name !== folder && !below.includes(name));
   const patterns = [
     { regex: `^(\\.\\./)+(${others.join('|')})/`, message: 'Imports point down only.' },
-    folder in PLAIN
-      ? { group: ['@nestjs/*'], message: 'This layer knows nothing of Nest.' }
-      : {
-          regex: '^(\\.\\./)+client/(?!index\\.js$)',
-          message: 'A feature imports client/index.js alone.',
-        },
   ];
+  if (folder in PLAIN)
+    patterns.push({ group: ['@nestjs/*'], message: 'This layer knows nothing of Nest.' });
+  if (FEATURES.includes(folder)) {
+    const regex = '^(\\.\\./)+client/(?!index\\.js$)';
+    patterns.push({ regex, message: 'A feature imports client/index.js alone.' });
+  }
   return {
     files: [`lib/${folder}/**`],
     rules: { 'no-restricted-imports': ['error', { patterns }] },
@@ -50,6 +52,20 @@ export default defineConfig(
     },
   },
   layering,
+  {
+    files: ['lib/{wire,topology,client}/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...['performance', 'queueMicrotask', 'setImmediate', 'setInterval', 'setTimeout'].map(
+          (name) => ({
+            name,
+            message: "Take it from wire/clock.js: a test's fake timers replace the global.",
+          }),
+        ),
+      ],
+    },
+  },
   {
     files: ['scripts/**'],
     rules: { 'no-restricted-imports': ['error', { patterns: ['**/compat/*'] }] },
