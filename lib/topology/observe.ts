@@ -26,6 +26,7 @@ export interface GroupReport extends Claim {
   lastReplyAt?: number;
   quorum: number;
   downAfterMs: number;
+  failoverTimeoutMs: number;
   replicas: ReplicaReport[];
   replicaCount: number;
   peerCount: number;
@@ -88,6 +89,7 @@ function toReport(
 ): GroupReport {
   const [host, port] = address as [string, string];
   const phase = state['failover-state'] ?? '';
+  const isOrdered = hasFlag(state, 'force_failover') || hasFlag(state, 'coordinated_failover');
   // Until its failover ends, the leader keeps the new master among the replicas.
   const node = [state, ...replicas].find((one) => one.ip === host && one.port === port) ?? {};
   const isAnswered =
@@ -96,14 +98,15 @@ function toReport(
     master: { host, port: Number(port) },
     epoch: Number(state['config-epoch']),
     // A candidate in `wait_start` may lose the election, but a forced failover needs none.
-    isPromoting:
-      PROMOTING.has(phase) || (phase === 'wait_start' && hasFlag(state, 'force_failover')),
+    isPromoting: PROMOTING.has(phase) || (phase === 'wait_start' && isOrdered),
     isMasterDown: hasFlag(node, 's_down'),
-    isChallenged: node === state && (hasFlag(state, 'o_down') || phase === 'wait_start'),
+    isChallenged:
+      node === state && (hasFlag(state, 'o_down') || (phase === 'wait_start' && !isOrdered)),
     askedAt,
     lastReplyAt: isAnswered ? askedAt - Number(node['last-ok-ping-reply']) : undefined,
     quorum: Number(state.quorum),
     downAfterMs: Number(state['down-after-milliseconds']),
+    failoverTimeoutMs: Number(state['failover-timeout']),
     replicaCount: Number(state['num-slaves']),
     peerCount: Number(state['num-other-sentinels']),
     replicas: replicas.map((replica) => ({

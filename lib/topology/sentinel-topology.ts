@@ -8,7 +8,7 @@ import type { GroupReport } from './observe.js';
 import { ReplicaRoster } from './replica-roster.js';
 import type { GroupListener, SentinelGroup } from './sentinel-group.js';
 import type { SentinelWatcher } from './sentinel-watcher.js';
-import { assess, NO_STANDING } from './standing.js';
+import { assess, NO_STANDING, type Survey } from './standing.js';
 import type { Topology, TopologySnapshot } from './topology.js';
 
 /** How long the first answer waits for slower sentinels, one of which may be leading a failover. */
@@ -27,7 +27,7 @@ export class SentinelTopology implements Topology, GroupListener {
   private doubtedAt = -Infinity;
   private firstReportAt?: number;
   private timer?: NodeJS.Timeout;
-  private replaced?: Address;
+  private replaced?: Survey['replaced'];
   private refreshedAt = -Infinity;
   private readonly roster: ReplicaRoster;
   private readonly listeners = new Set<() => void>();
@@ -128,7 +128,7 @@ export class SentinelTopology implements Topology, GroupListener {
 
     const stopped = members.filter((one) => one.isStopped).length;
     if (!sameAddress(master, previous.master)) {
-      this.replaced = previous.master;
+      this.replaced = previous.master && { master: previous.master, downAt: this.standing.downAt };
       this.standing = NO_STANDING;
     }
     const { replaced } = this;

@@ -1,6 +1,6 @@
 import { type Address, formatAddress, sameAddress } from '../options/address.js';
 import { GOSSIP_MS } from './decide.js';
-import type { GroupReport } from './observe.js';
+import type { GroupReport, ReplicaReport } from './observe.js';
 
 /** How sure the master is to stay master. Times are those of `performance.now()`. */
 export interface Standing {
@@ -30,8 +30,8 @@ export interface Standing {
 
 export interface Survey {
   master: Address;
-  /** The master before this one. */
-  replaced?: Address;
+  /** The master before this one, and when a quorum last called it down. */
+  replaced?: { master: Address; downAt: number };
   /** One for each sentinel that answers and knows the group. */
   reports: readonly GroupReport[];
   sentinels: number;
@@ -60,6 +60,10 @@ const MAX_TRUST_MS = 1_000;
 /** A leader needs up to two seconds to promote a replica, and the news must then reach the others. */
 const UNHEARD_FAILOVER_MS = 2_000 + GOSSIP_MS;
 
+/** Sentinel's own constants. */
+const DOWN_VOTE_MS = 5_000;
+const MAX_ELECTION_MS = 10_000;
+
 /** Pure. `previous` must be of the same master. */
 export function assess(previous: Standing, survey: Survey): Standing {
   const { master, sentinels, stopped, now } = survey;
@@ -70,18 +74,22 @@ export function assess(previous: Standing, survey: Survey): Standing {
   const needed = Math.max(majority, sentinels - stopped - quorum + 1);
 
   const vouchers = reports.filter((report) => report.lastReplyAt !== undefined);
-  const agreed = (time: (report: GroupReport) => number): number =>
-    vouchers.map(time).sort((a, b) => b - a)[needed - 1] ?? -Infinity;
-  const safeUntil = agreed((one) => one.askedAt + Math.min(one.downAfterMs, MAX_TRUST_MS));
+  const agreed = (count: number, time: (report: GroupReport) => number): number =>
+    vouchers.map(time).sort((a, b) => b - a)[count - 1] ?? -Infinity;
+  const safeUntil = agreed(needed, (one) => one.askedAt + Math.min(one.downAfterMs, MAX_TRUST_MS));
 
   const downAt = reports.some((report) => report.isChallenged) ? now : previous.downAt;
+  const sinceDown = now - Math.max(downAt, survey.replaced?.downAt ?? -Infinity);
+  const neededNow = reports.some((one) => mayActAlone(one, sinceDown))
+    ? Math.max(needed, sentinels - stopped)
+    : needed;
   const hearsAll = survey.reports.length + stopped >= sentinels;
   const wasChallenged = now - downAt < UNHEARD_FAILOVER_MS;
   return {
     isBacked: reports.filter((report) => !report.isMasterDown).length >= majority,
     reachedAt: Math.max(
       previous.reachedAt,
-      agreed((one) => one.lastReplyAt!),
+      agreed(neededNow, (one) => one.lastReplyAt!),
     ),
     safeUntil: Math.max(previous.safeUntil, safeUntil),
     downAt,
@@ -89,14 +97,23 @@ export function assess(previous: Standing, survey: Survey): Standing {
     heardAllAt: hearsAll ? Math.min(...survey.reports.map(({ askedAt }) => askedAt)) : -Infinity,
     isContested: survey.isHolding || downAt === now || (wasChallenged && !hearsAll),
     cannotFailOver: sentinels - stopped < majority,
-    ...countReplicas(previous, reports, needed, survey.replaced),
+    ...countReplicas(previous, reports, [needed, neededNow], survey.replaced?.master),
   };
+}
+
+/**
+ * A sentinel keeps its peers' votes that the master is down for five seconds, even once there is a
+ * new master. Cut off in that time, it has a quorum by itself, and is elected if the cut ends soon.
+ */
+function mayActAlone({ downAfterMs, failoverTimeoutMs }: GroupReport, sinceDown: number): boolean {
+  const electionMs = Math.min(failoverTimeoutMs, MAX_ELECTION_MS);
+  return downAfterMs < DOWN_VOTE_MS && sinceDown < DOWN_VOTE_MS + electionMs + GOSSIP_MS;
 }
 
 function countReplicas(
   previous: Standing,
   reports: readonly GroupReport[],
-  needed: number,
+  [needed, neededNow]: [number, number],
   replaced?: Address,
 ): Pick<Standing, 'promotable' | 'expected' | 'hasLiveReplica'> {
   const sightings = reports.flatMap(({ replicas, master, lastReplyAt }) =>
@@ -114,7 +131,11 @@ function countReplicas(
     return { promotable: told, expected: told, hasLiveReplica: true };
 
   // One is counted out only if too few sentinels reach it to start a failover.
-  const possible = replicas.filter((views) => views.filter(({ isGone }) => isGone).length < needed);
+  const isAway = (views: ReplicaReport[]): boolean =>
+    sameAddress(views[0], replaced) && !views.some(({ isLinked }) => isLinked);
+  const possible = replicas.filter(
+    (views) => views.filter(({ isGone }) => isGone).length < (isAway(views) ? needed : neededNow),
+  );
   const eligible = possible.filter((views) => views.some(({ isEligible }) => isEligible));
   let promotable = Math.max(eligible.length, Math.min(possible.length, 1));
   let hasLiveReplica = sightings.some(({ isUp, isReplica }) => isUp && isReplica);
@@ -124,9 +145,6 @@ function countReplicas(
     promotable = Math.max(previous.promotable, Math.min(up, promotable));
     hasLiveReplica ||= previous.hasLiveReplica;
   }
-  const isFormerMasterAway = eligible.some(
-    (views) => sameAddress(views[0], replaced) && !views.some(({ isLinked }) => isLinked),
-  );
-  const expected = Math.max(0, promotable - Number(isFormerMasterAway));
+  const expected = Math.max(0, promotable - Number(eligible.some(isAway)));
   return { promotable, expected: reports.length < needed ? promotable : expected, hasLiveReplica };
 }

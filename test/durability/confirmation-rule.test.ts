@@ -20,6 +20,7 @@ function report(now: number, replicas: boolean[], more: Partial<GroupReport> = {
     lastReplyAt: now,
     quorum: 2,
     downAfterMs: DOWN_AFTER_MS,
+    failoverTimeoutMs: 180_000,
     replicas: replicas.map((isUp, at) => ({
       ...node(at + 1),
       isUp,
@@ -125,4 +126,17 @@ it('goes on with one of two replicas when most sentinels are stopped, but not wh
   };
 
   expect([confirms(2), confirms(0)]).toEqual([true, false]);
+});
+
+it('does not leave a replica and its sentinel behind just after a failover, when that one could lead the next', () => {
+  const confirms = (now: number) => {
+    const reports = Array(2).fill(report(now, [true, false]));
+    const standing = assess(NO_STANDING, {
+      ...survey(now, reports),
+      replaced: { master: node(9), downAt: 0 },
+    });
+    return isConfirmed('auto', { count: 1, inSync: 2, shortSince: 1_000 }, standing, now);
+  };
+
+  expect([confirms(9_000), confirms(20_000)]).toEqual([false, true]);
 });
