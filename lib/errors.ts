@@ -25,11 +25,11 @@ export type RedisSentinelErrorCode =
   /** An entity, a patch or a query does not fit its class. Nothing was written. */
   | 'INVALID_ENTITY';
 
-interface ErrorDetails {
+type ErrorDetails = {
   cause?: unknown;
   entity?: string;
   field?: string;
-}
+};
 
 /** Every error of this package. Redis's own replies, such as `WRONGTYPE`, stay `ReplyError`s. */
 export class RedisSentinelError extends Error {

@@ -22,18 +22,22 @@ export { RedisSentinelClient } from './client/redis-sentinel-client.js';
 export { getRedisToken, InjectRedis, ReadPipeline, WritePipeline } from './redis.decorators.js';
 export { RedisSentinelService, type RedisSentinelStats } from './redis-sentinel.service.js';
 export type { RedisConnectionOptions } from './client/dedicated/dedicated-connection.js';
-export type { CacheStats } from './client/context.js';
+export type { CacheStats, ClientStats, Counters } from './client/context.js';
 export type { RedisSentinelEvent } from './events.js';
 export type { TopologySnapshot } from './topology/topology.js';
 
 // Cache
 export { Cached, CacheEvict, CachePut } from './cache/cache.decorators.js';
 export { RedisCache } from './cache/redis-cache.service.js';
+export type { AsyncMethodDecorator } from './methods/wrap-method.js';
 export type {
   CachedOptions,
   CacheEntryOptions,
   CacheEvictOptions,
   CachePutOptions,
+  CacheTarget,
+  MethodOptions,
+  ResultOptions,
 } from './cache/cache-types.js';
 export type {
   CacheDefaults,
@@ -57,22 +61,34 @@ export { isTransientRedisError } from './retry/transient-error.js';
 // Repositories
 export {
   Field,
+  type FieldOptions,
   Id,
   Indexed,
+  type IndexedOptions,
   RedisEntity,
   type RedisEntityOptions,
   Version,
 } from './repository/entity/entity.decorators.js';
 export { RedisRepository } from './repository/redis-repository.js';
 export { RedisRepositoryExceptionFilter } from './repository/redis-repository-exception.filter.js';
-export { SaveManyError } from './repository/repository-errors.js';
+export { type SaveFailure, SaveManyError } from './repository/repository-errors.js';
 export { getRedisRepositoryToken, InjectRedisRepository } from './repository/repository.module.js';
 export type {
+  EnsureIndexesOptions,
+  EnsureIndexesReport,
+  EntityClass,
   EntityData,
+  EntityId,
   FindOptions,
+  NumericKey,
+  Operators,
   Page,
+  PageOptions,
+  ReindexOptions,
   ReindexReport,
+  SumOf,
   Where,
+  WriteOptions,
 } from './repository/repository-types.js';
 
 // Errors

@@ -1,6 +1,6 @@
 import { type CacheHook, cacheHook, cacheTuningShape } from '../options/cache-options.js';
 import { Schema } from '../options/schema.js';
-import { custom, flag, group, listOf, type Output, text } from '../options/value-schemas.js';
+import { custom, flag, group, listOf, type ValueOf, text } from '../options/value-schemas.js';
 
 const NOT_A_NAME = 'give the name that the entries are cached under';
 const name = custom<string>((value) => typeof value === 'string' && value !== '', NOT_A_NAME);
@@ -48,5 +48,5 @@ export const entrySchema = group({
   tags: tagList.optional(),
 });
 
-export type EntrySettings = Output<typeof entrySchema>;
-export type MethodSettings = Output<typeof cachedSchema> & Output<typeof evictSchema>;
+export type EntrySettings = ValueOf<typeof entrySchema>;
+export type MethodSettings = ValueOf<typeof cachedSchema> & ValueOf<typeof evictSchema>;

@@ -4,7 +4,7 @@ import type { Duration } from '../options/duration.js';
 /** Gets the method's `this` and arguments. Annotate those that it uses. */
 type FromCall<T> = (this: never, ...args: never[]) => T;
 
-interface MethodOptions {
+export interface MethodOptions {
   /** What identifies the entry within its name. @default all the arguments */
   key?: FromCall<unknown>;
   tags?: readonly string[] | FromCall<readonly string[]>;
@@ -12,7 +12,7 @@ interface MethodOptions {
   condition?: FromCall<boolean>;
 }
 
-interface ResultOptions<T> extends Omit<CacheTuning, 'ttl'> {
+export interface ResultOptions<T> extends Omit<CacheTuning, 'ttl'> {
   /** How long a value is fresh. If a function gives 0 or less, it is not stored. @default '1m' */
   ttl?: Duration | ((result: T) => Duration);
   /** Tags that only the result can tell. They add to `tags`. */

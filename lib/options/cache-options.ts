@@ -7,7 +7,7 @@ import {
   mindingUnit,
   type Optional,
   optional,
-  type Output,
+  type ValueOf,
   Problem,
   readNumber,
   text,
@@ -124,4 +124,4 @@ export const cacheDefaultsSchema = group({
   enabled: flag,
   maxMemoryBytes: integer(1),
 });
-export type CacheSettings = Output<typeof cacheDefaultsSchema>;
+export type CacheSettings = ValueOf<typeof cacheDefaultsSchema>;

@@ -18,7 +18,7 @@ import {
   oneOf,
   type Optional,
   optional,
-  type Output,
+  type ValueOf,
   Problem,
   readFlag,
   readNumber,
@@ -143,4 +143,4 @@ export const optionsSchema = group(
   HINTS,
 );
 
-export type ClientLayer = Output<typeof clientSchema>;
+export type ClientLayer = ValueOf<typeof clientSchema>;

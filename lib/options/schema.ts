@@ -12,7 +12,7 @@ export interface Remark {
   isWarning?: boolean;
 }
 
-export type Output<S> = S extends Schema<infer T> ? T : never;
+export type ValueOf<S> = S extends Schema<infer T> ? T : never;
 
 export class Schema<T> {
   /** What `read` returns is of no use once it has added a remark that is no warning. */
@@ -70,9 +70,9 @@ export function recordOf<T>(item: Schema<T>, message: string): Schema<Record<str
 }
 
 type SchemasByKey = Record<string, Schema<unknown>>;
-type OptionalKeys<S> = { [K in keyof S]: undefined extends Output<S[K]> ? K : never }[keyof S];
-type GroupOf<S> = { [K in OptionalKeys<S>]?: Output<S[K]> } & {
-  [K in Exclude<keyof S, OptionalKeys<S>>]: Output<S[K]>;
+type OptionalKeys<S> = { [K in keyof S]: undefined extends ValueOf<S[K]> ? K : never }[keyof S];
+type GroupOf<S> = { [K in OptionalKeys<S>]?: ValueOf<S[K]> } & {
+  [K in Exclude<keyof S, OptionalKeys<S>>]: ValueOf<S[K]>;
 };
 
 /** An object with no keys but these. A misspelt one is refused with the right spelling. */

@@ -2,7 +2,7 @@ import type { BackoffSettings } from './backoff.js';
 import { DURATION_HINT, MAX_TIMER_MS, parseDuration, show } from './duration.js';
 import { group, isRecord, type Remark, Schema } from './schema.js';
 
-export { check, custom, group, isRecord, listOf, type Output, text } from './schema.js';
+export { check, custom, group, isRecord, listOf, type ValueOf, text } from './schema.js';
 
 /** Why a value was refused. Readers return it in place of the value. */
 export class Problem {

@@ -42,7 +42,7 @@ export type SumOf<V> = NonNullable<V> extends bigint ? bigint : number;
 /** `null` stands for "null or absent", and so only fits a property that can be. */
 type Matched<V> = NonNullable<V> | ([V] extends [NonNullable<V>] ? never : null);
 
-interface Operators<V> {
+export interface Operators<V> {
   gt?: NonNullable<V>;
   gte?: NonNullable<V>;
   lt?: NonNullable<V>;

@@ -24,7 +24,7 @@ type EntityDecorator<Property extends string> = string extends Property
         : { lacksIndexedProperty: Exclude<Property, keyof T> }),
     ) => void;
 
-interface FieldOptions {
+export interface FieldOptions {
   /**
    * `String`, `Number`, `Boolean`, `Date`, `BigInt`, `Buffer`, `Object` for any nested value, or a
    * class of your own. Needed to index a union such as `string | null`, and without metadata.
@@ -32,7 +32,7 @@ interface FieldOptions {
   type?: EntityClass | BigIntConstructor;
 }
 
-interface IndexedOptions extends FieldOptions {
+export interface IndexedOptions extends FieldOptions {
   /** No two entities may have the same value. `null` and absent values are exempt. */
   unique?: boolean;
   /** Allows `gt`, `gte`, `lt` and `lte`. */
