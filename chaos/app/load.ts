@@ -14,7 +14,7 @@ export class Load {
   readonly client: RedisSentinelClient;
   private readonly work: Promise<unknown>[] = [];
   private readonly cleanUps: (() => void)[] = [];
-  private isStopped = false;
+  isStopped = false;
   private rushUntil = 0;
 
   constructor(
