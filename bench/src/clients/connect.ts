@@ -1,6 +1,5 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { type RedisSentinelOptions, RedisSentinelService } from 'nestjs-redis-sentinel';
-import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { createClient, createSentinel } from 'redis';
 import { startApp } from '../harness/setup.js';
 
@@ -16,6 +15,13 @@ export interface Client {
 type Commands = Pick<Redis, 'get' | 'set' | 'incr' | 'rpush'>;
 type Address = { host: string; port: number };
 
+/** What a client needs to know of a deployment. */
+export interface Servers {
+  sentinels: readonly Address[];
+  options(): RedisSentinelOptions;
+  master(): Promise<Address>;
+}
+
 const ignore = (): void => {};
 const addressOf = ({ host, port }: Address): Address => ({ host, port });
 
@@ -29,15 +35,12 @@ function adapt(redis: Commands, close: () => Promise<void> | void): Client {
   };
 }
 
-export async function ours(
-  redis: SentinelDeployment,
-  options?: RedisSentinelOptions,
-): Promise<Client> {
+export async function ours(redis: Servers, options?: RedisSentinelOptions): Promise<Client> {
   const app = await startApp({ ...redis.options(), ...options });
   return adapt(app.get(RedisSentinelService).client(), () => app.close());
 }
 
-export async function ioredis(redis: SentinelDeployment, options?: RedisOptions): Promise<Client> {
+export async function ioredis(redis: Servers, options?: RedisOptions): Promise<Client> {
   const sentinels = redis.sentinels.map(addressOf);
   const client = new Redis({ sentinels, name: 'mymaster', ...options, replyMapping: 'legacy' });
   await client.on('error', ignore).ping();
@@ -57,10 +60,7 @@ export const TUNED_FOR_FAULTS: RedisOptions = {
 };
 
 /** With `direct`, a plain connection to the master, which is node-redis at its fastest. */
-export async function nodeRedis(
-  redis: SentinelDeployment,
-  { direct = false } = {},
-): Promise<Client> {
+export async function nodeRedis(redis: Servers, { direct = false } = {}): Promise<Client> {
   const client = direct
     ? createClient({ socket: addressOf(await redis.master()) })
     : createSentinel({ name: 'mymaster', sentinelRootNodes: redis.sentinels.map(addressOf) });

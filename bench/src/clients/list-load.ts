@@ -4,7 +4,6 @@ import type { Client } from './connect.js';
 
 const WRITERS = 16;
 const MAX_WRITES = 2_000_000;
-const LIST = 'ids';
 
 /** Writers that push unique ids on a list, each pausing a moment after each reply. */
 export class ListLoad {
@@ -15,7 +14,11 @@ export class ListLoad {
   private isStopped = false;
   private readonly writers: Promise<void>[];
 
-  constructor(private readonly client: Client) {
+  constructor(
+    private readonly client: Client,
+    private readonly key = 'ids',
+    private readonly pauseMs = 2,
+  ) {
     this.writers = Array.from({ length: WRITERS }, () => this.write());
   }
 
@@ -26,7 +29,7 @@ export class ListLoad {
   }
 
   async audit(master: Redis): Promise<{ lost: number; doubled: number }> {
-    const stored = await master.lrange(LIST, 0, -1);
+    const stored = await master.lrange(this.key, 0, -1);
     const present = new Set(stored);
     const lost = [...this.acknowledged.keys()].filter((id) => !present.has(id)).length;
     return { lost, doubled: stored.length - present.size };
@@ -36,12 +39,12 @@ export class ListLoad {
     while (!this.isStopped && this.next < MAX_WRITES) {
       const id = String(this.next++);
       try {
-        await this.client.rpush(LIST, id);
+        await this.client.rpush(this.key, id);
         this.acknowledged.set(id, performance.now());
       } catch {
         this.errors++;
       }
-      await sleep(2);
+      await sleep(this.pauseMs);
     }
   }
 }
