@@ -65,7 +65,8 @@ function app({ nest, ioredis, versions }, ...traits) {
   const version = (peer) => {
     const major = peer === 'ioredis' ? ioredis : nest;
     const floor = floors(peer).find((each) => each.startsWith(`${major}.`)) ?? floors(peer)[0];
-    return isLowest ? floor : `^${floor}`;
+    // OpenTelemetry's SDK takes no newer minor version of its API than it was made for.
+    return isLowest ? floor : `${peer === '@opentelemetry/api' ? '~' : '^'}${floor}`;
   };
   const peers = Object.keys(manifest.peerDependencies)
     .filter((name) => !manifest.peerDependenciesMeta[name]?.optional)
