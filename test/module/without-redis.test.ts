@@ -42,9 +42,9 @@ const builder = (options: RedisSentinelOptions = {}) =>
   }).setLogger(recordLog());
 
 /** How many connections the server takes from the start of an app to its end. */
-async function dialsOf(from: ReturnType<typeof builder>, use = async (_: Notes) => {}) {
+async function dialsOf(from: ReturnType<typeof builder>, use?: (notes: Notes) => Promise<void>) {
   const app = await (await from.compile()).init();
-  await use(app.get(Notes));
+  await use?.(app.get(Notes));
   await app.close();
   return Number(/total_connections_received:(\d+)/.exec(await server.raw.info('stats'))![1]);
 }
