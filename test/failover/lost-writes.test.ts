@@ -120,3 +120,24 @@ it('reports a master that neither most sentinels nor a replica vouches for, and 
   expect(await ping()).toMatchObject({ status: 'up' });
   expect(service.stats()).toMatchObject({ isolations: 1, writeLosses: 0 });
 });
+
+it('neither reads from nor reports a master that comes back empty while it is being replaced', async () => {
+  const { redis } = used;
+  const { client, service, events } = await used.start();
+  const [master, [replica]] = [await redis.master(), await redis.replicas()];
+  await client.set('kept', 'yes');
+  await client.wait(1, 0);
+  const slow = redis.connect(replica);
+
+  await redis.connect(redis.sentinels[0]).call('SENTINEL', 'FAILOVER', 'mymaster');
+  await waitFor(async () => (await slow.role())[0] === 'master');
+  // Sentinel is slow to hear of the promotion.
+  await slow.client('PAUSE', 1500);
+
+  await redis.restart(master, { empty: true });
+
+  expect(await client.get('kept')).toBe('yes');
+  expect(service.topology().master!.port).toBe(replica.port);
+  await redis.waitUntilReady();
+  expect(ofType(events, 'writes-lost')).toEqual([]);
+});

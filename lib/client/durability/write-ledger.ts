@@ -2,6 +2,7 @@ import type { Topology } from '../../topology/topology.js';
 import { performance, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { encodeCommand, parseInfo } from '../../wire/resp.js';
+import type { Endpoint } from '../../wire/socket.js';
 import type { Call } from '../calls/call.js';
 import { DataChange } from './data-change.js';
 import { findLoss, type Loss, type Span } from './find-loss.js';
@@ -30,12 +31,17 @@ export class WriteLedger {
   private sampledOn?: Connection;
 
   /** Found, and not told yet. */
-  private loss?: Loss & { spans: Span[] };
+  private loss?: Loss & { spans: Span[]; master?: Endpoint };
 
   constructor(
     private readonly topology: Topology,
     private readonly onLoss: (since: Date, atMost: number) => void,
   ) {}
+
+  /** The master lacks writes, and may be about to be replaced by one that has them. */
+  get isInDoubt(): boolean {
+    return this.loss !== undefined && this.loss.master === this.topology.master;
+  }
 
   /** Call it for each new connection to the master. */
   noteConnection({ identity }: Connection): void {
@@ -104,18 +110,24 @@ export class WriteLedger {
 
   private place(span: Span, position: Position, askedAt: number): void {
     const known = this.latest?.position;
-    const isNewHistory = known && known.history !== position.history;
+    // A master takes a new id when its first replica comes, and has lost nothing by that.
+    const isNewHistory =
+      known &&
+      known.history !== position.history &&
+      (known.runId !== position.runId || !!position.forkedFrom);
     const loss = isNewHistory ? findLoss(this.spans, position) : undefined;
     span.start = position;
     this.latest = { position, askedAt, answeredAt: performance.now() };
     if (!isNewHistory) return;
-    this.loss = loss && { ...loss, spans: this.spans.slice(loss.from, this.spans.indexOf(span)) };
+    const spans = this.spans.slice(loss?.from, this.spans.indexOf(span));
+    this.loss = loss && { ...loss, spans, master: this.topology.master };
     this.tellLoss();
   }
 
   private tellLoss(): void {
     const { loss } = this;
-    if (!loss) return;
+    // At another master, the next handshake decides.
+    if (!loss || loss.master !== this.topology.master) return;
     // A master that came back empty may yet be replaced by a replica that has everything.
     if (this.topology.standing.isContested) {
       setTimeout(() => this.tellLoss(), RECHECK_MS).unref();

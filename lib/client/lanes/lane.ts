@@ -1,4 +1,3 @@
-import { backoffDelay } from '../../options/backoff.js';
 import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import type { ConnectFailure } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
@@ -13,6 +12,7 @@ import { NodeLink, type NodeLinkOptions } from './node-link.js';
 import { explainOversize, isToBlame } from './oversize.js';
 import { PendingCalls } from './pending-calls.js';
 import { planResend, type SentCall } from './plan-resend.js';
+import { RefusalBackoff } from './refusal-backoff.js';
 import { SendQueue } from './send-queue.js';
 import { StaleConnections } from './stale-connections.js';
 
@@ -33,8 +33,7 @@ const GIVE_UP_REASONS = {
   attempts: 'it has used up retry.attempts',
 };
 
-/** A longer queue that Redis refuses is not sent again until its first call has got through. */
-const MAX_RETRIED_TOGETHER = 16;
+const DOUBT_CHECK_MS = 50;
 
 /** Gets calls to one node in order, across the connections that it takes, or says why it could not. */
 export class Lane implements Flushable {
@@ -46,8 +45,7 @@ export class Lane implements Flushable {
   private readonly stale = new StaleConnections();
   private pending?: PendingCalls;
   private undecided?: UndecidedWrites;
-  /** Stands until what is sent after a backoff has got through. */
-  private refused?: { refusal: Refusal; state: 'backoff' | 'due' | 'probing' };
+  private readonly backoff: RefusalBackoff;
   private timer?: NodeJS.Timeout;
   private stoppedSince = Infinity;
 
@@ -56,6 +54,7 @@ export class Lane implements Flushable {
     private readonly options: LaneOptions = {},
   ) {
     this.queue = new SendQueue(options.letsReadsPass === true);
+    this.backoff = new RefusalBackoff(context.settings.retry.backoff, () => this.flushSoon());
     this.timeouts = new CallTimeouts(context.settings, {
       queue: this.queue,
       pending: () => this.pending,
@@ -102,7 +101,7 @@ export class Lane implements Flushable {
   }
 
   private get takesWrites(): boolean {
-    return !!this.pending && !this.refused && !this.link.topology.isHolding;
+    return !!this.pending && !this.backoff.refusal && !this.link.topology.isHolding;
   }
 
   /** Every call that has not settled, oldest first. */
@@ -135,6 +134,7 @@ export class Lane implements Flushable {
     this.link.stop();
     this.timeouts.stop();
     clearTimeout(this.timer);
+    this.backoff.clear();
     for (const call of this.openCalls()) call.giveUp(reason);
     this.queue.take(() => true);
   }
@@ -147,20 +147,20 @@ export class Lane implements Flushable {
       return this.link.start();
     }
     if (this.undecided) return;
-    if (this.refused?.state === 'probing' && pending.isOpen) {
-      this.refused = undefined;
-      this.noteFlow();
-    }
+    if (this.context.ledger.isInDoubt && !this.options.replica) return this.flushIn(DOUBT_CHECK_MS);
+    if (pending.isOpen) this.backoff.noteAnswers();
+    this.noteFlow();
 
-    const { takesWrites, refused } = this;
-    if (refused?.refusal.remedy !== 'pause') {
+    const { takesWrites, backoff } = this;
+    if (backoff.refusal?.remedy !== 'pause') {
       while (pending.isOpen && this.send(pending, takesWrites ? queue.shift() : queue.shiftRead()));
     }
-    if (refused?.state === 'due' && !this.link.topology.isHolding) {
-      let allowance = queue.size > MAX_RETRIED_TOGETHER ? 1 : Infinity;
-      while (allowance-- > 0 && pending.isOpen && this.send(pending, queue.shift()))
-        refused.state = 'probing';
-      if (refused.state !== 'due') pending.drain();
+    if (pending.isOpen && queue.size > 0 && !this.link.topology.isHolding) {
+      let probes = backoff.startProbe(pending.connection, queue.size);
+      if (probes > 0) {
+        while (probes-- > 0 && pending.isOpen && this.send(pending, queue.shift()));
+        pending.drain();
+      }
     }
     pending.flush();
   }
@@ -168,7 +168,7 @@ export class Lane implements Flushable {
   private send(pending: PendingCalls, call: Call | undefined): boolean {
     if (!call) return false;
     const delay = this.context.successor.publishDelay(call.name);
-    if (delay > 0) this.after(delay, () => {});
+    if (delay > 0) this.flushIn(delay);
     else if (pending.send(call)) return true;
     this.queue.putBack([call]);
     return false;
@@ -178,12 +178,9 @@ export class Lane implements Flushable {
     this.context.scheduler.request(this);
   }
 
-  private after(ms: number, then: () => void): void {
+  private flushIn(ms: number): void {
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => {
-      then();
-      this.flushSoon();
-    }, ms);
+    this.timer = setTimeout(() => this.flushSoon(), ms);
   }
 
   private onConnect(connection: Connection): void {
@@ -195,6 +192,7 @@ export class Lane implements Flushable {
       refused: (refusal, calls) => this.requeue(calls, refusal.cause, refusal),
     });
     if (!this.options.replica) this.context.ledger.noteConnection(connection);
+    this.backoff.noteConnection(connection);
     this.decideWrites();
     this.noteChange();
   }
@@ -206,7 +204,6 @@ export class Lane implements Flushable {
     if (unanswered.some((call) => call.effect !== 'read')) this.stale.abandon(connection);
     const isServers = this.link.isAt(connection) && !(reason instanceof DeadPathError);
     for (const call of unanswered) call.closes = isServers ? call.closes + 1 : 0;
-    if (this.refused?.state === 'probing') this.refused.state = 'due';
 
     const calls = pending.atClose(reason);
     if (endOfWrites && pending.unconfirmed.length > 0 && !this.closeReason) {
@@ -218,7 +215,7 @@ export class Lane implements Flushable {
   }
 
   private onTopologyChange(): void {
-    this.refused = undefined;
+    this.backoff.noteTopologyChange();
     this.pending?.noteHold(this.link.topology.isHolding);
     this.decideWrites();
     this.noteChange();
@@ -254,10 +251,7 @@ export class Lane implements Flushable {
     const plan = planResend(calls, retry.attempts);
     this.queue.putBack(plan.resend);
     if (refusal && refusal.remedy !== 'resend' && !this.closeReason) {
-      const refused: Lane['refused'] = (this.refused = { refusal, state: 'backoff' });
-      this.noteFlow();
-      const attempts = calls.find(({ state }) => state === 'refused')?.call.attempts ?? 1;
-      this.after(backoffDelay(retry.backoff, attempts), () => (refused.state = 'due'));
+      this.backoff.backOff(refusal, calls.find(({ state }) => state === 'refused')?.call.attempts);
     }
     for (const { call, why } of plan.giveUp) giveUp(call, GIVE_UP_REASONS[why]);
     if (this.closeReason) return;
@@ -279,7 +273,7 @@ export class Lane implements Flushable {
 
   private explainWait(): Error | undefined {
     if (this.link.topology.isHolding) return new Error('Sentinel is still promoting a replica.');
-    const { refusal } = this.refused ?? {};
+    const { refusal } = this.backoff;
     if (!refusal || this.isUnreachable) return this.link.explainAbsence()?.error;
     return refusal.remedy === 'find-master'
       ? this.link.explainDemotion(refusal.cause)

@@ -69,7 +69,7 @@ export class ReplicaSet implements WatchMember {
     const mark = this.marks.advance();
     const connection = this.masterConnection;
     return (answer) => {
-      if (this.isClosed || !connection) return;
+      if (this.isClosed || !connection || this.context.ledger.isInDoubt) return;
       if (!connection.identity.info) {
         if (!this.isSampled) this.warnOfRefusal();
       } else if (answer) {
