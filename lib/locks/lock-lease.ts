@@ -1,4 +1,4 @@
-import { clearTimeout, performance, setTimeout, withDeadline } from '../client/index.js';
+import { clearTimeout, performance, setTimeout } from '../client/index.js';
 import { RedisSentinelError } from '../errors.js';
 import { show } from '../options/duration.js';
 import { checkedController, LazyHeldLock } from './lease-signal.js';
@@ -81,9 +81,11 @@ export class LockLease {
   private async release(): Promise<void> {
     const wasHeld = this.isHeld();
     this.hasEnded = true;
+    const wasOurs = await new Promise<boolean>((resolve) => {
+      void this.store.release(this.claim, true).then(resolve);
+      this.after(RELEASE_WAIT_MS, () => resolve(true));
+    });
     clearTimeout(this.timer);
-    const released = this.store.release(this.claim, true);
-    const wasOurs = await withDeadline(released, RELEASE_WAIT_MS, Error).catch(() => true);
     // A late release may find a lease that lapsed only after the work had ended.
     if (wasHeld && !wasOurs && performance.now() < this.trustedUntil) this.loss = GONE;
   }

@@ -18,17 +18,16 @@ export class Batcher<T> {
     else if (size === 1) setImmediate(() => this.sendNow());
   }
 
-  /** Hands the batch to the client, so that no later command overtakes it. */
-  close(): void {
+  /** Sends the batch if it has an item that a later command must not overtake. */
+  sendIfAny(mustGoFirst: (item: T) => boolean): void {
+    if (this.batch.some(mustGoFirst)) this.sendNow();
+  }
+
+  private sendNow(): void {
     const { batch } = this;
     if (batch.length === 0) return;
     this.batch = [];
     this.send(batch);
-  }
-
-  private sendNow(): void {
-    if (this.batch.length === 0) return;
-    this.close();
     this.client.flush();
   }
 }

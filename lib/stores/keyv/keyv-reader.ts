@@ -35,9 +35,9 @@ export class KeyvReader {
     return Boolean(await this.attempt(() => this.redis.exists(key)));
   }
 
-  /** Call it before a write, which must not overtake them. */
-  sendQueued(): void {
-    this.reads.close();
+  /** Call it before a write, which must not overtake reads of its keys. */
+  sendReadsOf(keys: string[] | 'all'): void {
+    this.reads.sendIfAny(({ key }) => keys === 'all' || keys.includes(key));
   }
 
   private async send(batch: KeyvRead[]): Promise<void> {

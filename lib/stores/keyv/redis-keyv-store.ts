@@ -85,7 +85,7 @@ export class RedisKeyvStore extends EventEmitter {
     const name = this.#prefix + key;
     // Keyv takes 0 for no expiry, and a time that has passed for an expired value.
     const ms = ttl && ttl < Number.MAX_SAFE_INTEGER ? Math.max(Math.ceil(ttl), 1) : undefined;
-    await this.#write(() =>
+    await this.#write([name], () =>
       ms ? this.#redis.psetex(name, ms, value) : this.#redis.set(name, value),
     );
     return true;
@@ -98,12 +98,13 @@ export class RedisKeyvStore extends EventEmitter {
   /** Resolves to whether any of them existed. */
   async deleteMany(keys: string[]): Promise<boolean> {
     if (keys.length === 0) return false;
-    return (await this.#write(() => this.#redis.unlink(keys.map((key) => this.#prefix + key)))) > 0;
+    const names = keys.map((key) => this.#prefix + key);
+    return (await this.#write(names, () => this.#redis.unlink(names))) > 0;
   }
 
   /** Deletes this namespace alone. It scans, so `timeout` does not apply. */
   async clear(): Promise<void> {
-    this.#reader.sendQueued();
+    this.#reader.sendReadsOf('all');
     await this.#redis.deleteByPattern(`${escapeGlob(this.#prefix)}*`);
   }
 
@@ -116,8 +117,8 @@ export class RedisKeyvStore extends EventEmitter {
     }
   }
 
-  #write<T>(send: () => Promise<T>): Promise<T> {
-    this.#reader.sendQueued();
+  #write<T>(keys: string[], send: () => Promise<T>): Promise<T> {
+    this.#reader.sendReadsOf(keys);
     return this.#writes.within(send()).catch((error) => {
       // Keyv tells only its own listeners, and cache-manager has none.
       this.#logFailure(error);
