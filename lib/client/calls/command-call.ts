@@ -41,7 +41,8 @@ export class CommandCall extends Call {
   }
 
   /** A script of `defineCommand` always goes with its source, as the server may have forgotten it. */
-  encode(_connection: Connection): Bytes {
+  encode(connection: Connection): Bytes;
+  encode(): Bytes {
     return commandBytes(this.command);
   }
 

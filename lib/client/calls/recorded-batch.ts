@@ -92,9 +92,9 @@ export class RecordedBatch extends RecordedCall {
   protected resolve(replies: unknown): void {
     const { work, recorder } = this;
     if (work instanceof TransactionCall) {
-      if (replies === null) recorder.sendPlain(work);
-      else if (Array.isArray(replies)) work.deliverResults(replies);
-      else work.deliverOutOfMemory(String(replies as Buffer));
+      if (Array.isArray(replies)) work.deliverResults(replies);
+      else if (Buffer.isBuffer(replies)) work.deliverOutOfMemory(replies.toString());
+      else recorder.sendPlain(work);
       return;
     }
     work.forEach((call, index) => {

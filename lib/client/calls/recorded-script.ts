@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import { ReplyError } from 'ioredis';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
 import type { Argument } from '../../wire/resp.js';
 import type { CommandCall } from './command-call.js';
 import { RecordedCall, type Recorder } from './recorded-call.js';
+import { replyError } from './reply-error.js';
 import { unwrapFailure, unwrapReply, type WrappedScript } from './wrap-script.js';
 
 /** The source of an `EVAL` that may write, if Redis would take its arguments. */
@@ -41,7 +41,7 @@ export class RecordedScript extends RecordedCall {
   /** A script that failed may have written, so its error is no error of this call's. */
   override receive(reply: unknown): boolean {
     const failure = reply instanceof Error && unwrapFailure(reply.message, this.script);
-    return super.receive(failure ? ['.', new ReplyError(failure)] : reply);
+    return super.receive(failure ? ['.', replyError(failure)] : reply);
   }
 
   override refusal(): Refusal | undefined {

@@ -1,4 +1,4 @@
-import { type Command, ReplyError } from 'ioredis';
+import type { Command } from 'ioredis';
 import type { Connection } from '../../wire/connection.js';
 import { attributeError, commandBytes } from '../../wire/ioredis-internals.js';
 import { type Bytes, joinBytes } from '../../wire/resp.js';
@@ -7,6 +7,7 @@ import type { ClientContext } from '../context.js';
 import { Call, type Keys, keysOfAll } from './call.js';
 import type { CommandCall } from './command-call.js';
 import { KeySet } from './key-set.js';
+import { replyError } from './reply-error.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
 
 const DISCARDED = 'EXECABORT Transaction discarded because of previous errors.';
@@ -74,9 +75,9 @@ export class TransactionCall extends Call {
   /** Settles it as a full server would have. */
   deliverOutOfMemory(message: string): void {
     const queued = this.members.map(({ info }) =>
-      info.needsMemory ? (new ReplyError(message) as Error) : 'QUEUED',
+      info.needsMemory ? replyError(message) : 'QUEUED',
     );
-    this.received = ['OK', ...queued, new ReplyError(DISCARDED)];
+    this.received = ['OK', ...queued, replyError(DISCARDED)];
     this.deliver();
   }
 

@@ -6,7 +6,7 @@ import type { CommandInfo } from './command-table.js';
 export function keyIndexesOf({ args }: Command, { name, keysAt }: CommandInfo): number[] {
   if (keysAt) return keysAt;
   // A count of keys that the arguments do not bear out is Redis's to refuse.
-  return (getKeyIndexes(name, args as string[]) as number[]).filter((at) => at < args.length);
+  return getKeyIndexes(name, args as string[]).filter((at) => at < args.length);
 }
 
 /**
