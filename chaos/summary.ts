@@ -18,8 +18,11 @@ const SUMS: Record<string, (trial: Trial) => number> = {
   'messages lost': anomalies('message-lost'),
 };
 
+/** A lock's call lasts as long as its wait and its work, which is no pause. */
 const longestCall = ({ operations }: Trial): number =>
-  operations.reduce((most, { start, end = start }) => Math.max(most, end - start), 0);
+  operations
+    .filter(({ name }) => name !== 'lock')
+    .reduce((most, { start, end = start }) => Math.max(most, end - start), 0);
 
 /** What happened in each kind of fault, whether or not the settings allow it. */
 export class Summary {
