@@ -1,4 +1,5 @@
 import { isRecord } from '../options/value-schemas.js';
+import { prototypeOf } from '../values/shapes.js';
 import type { CacheRegistry } from './cache-registry.js';
 import { entrySchema } from './cache-schemas.js';
 import type { ClientCache } from './client-cache.js';
@@ -23,18 +24,24 @@ export class CallOptions {
   check(method: string, options: unknown = {}): CheckedOptions {
     const caller = `RedisCache.${method}`;
     let last = this.last.get(method);
-    if (!last || !isRecord(options) || !isSameButForTags(last.given, options)) {
+    if (!last || !isPlain(options) || !isSameButForTags(last.given, options)) {
       const own = this.caches.check(entrySchema, options, caller);
       const { client, name = '' } = own;
       const cache = this.caches.for(client);
       const policy = cache.policy(name ? `${caller} ('${name}')` : caller, name, own);
       if (name && method !== 'delete') this.caches.names.noteUse(name, cache);
-      this.last.set(method, (last = { cache, policy, given: { ...(options as GivenOptions) } }));
+      last = { cache, policy, given: { ...(options as GivenOptions) } };
+      if (isPlain(options)) this.last.set(method, last);
     }
     const { tags = [] } = options as GivenOptions;
     const stamps = tagStamps(tags, caller, MAX_TAGS);
     return { cache: last.cache, policy: last.policy, tags: () => stamps };
   }
+}
+
+/** A class may keep its options in getters, which no comparison would see. */
+function isPlain(options: unknown): options is GivenOptions {
+  return isRecord(options) && !prototypeOf(prototypeOf(options) ?? options);
 }
 
 function isSameButForTags(a: GivenOptions, b: GivenOptions): boolean {

@@ -9,6 +9,7 @@ import { writeArguments } from './values/cache-dialect.js';
 export const NAMESPACE = 'nrs-cache:1:';
 export const ENTRY = 'entry:';
 export const STAMP = 'stamp:';
+const TAG = `${STAMP}tag:`;
 export const SIGNAL = 'signal:';
 /** The stamp that every entry carries. */
 export const EVERYTHING = `${STAMP}all`;
@@ -76,13 +77,18 @@ export function nameStamp(name: string): string {
 }
 
 export function tagStamps(tags: unknown, owner: string, limit = Infinity): string[] {
-  const refuse = (problem: string): Error => invalidOption(`tags of ${owner}`, problem);
-  if (!Array.isArray(tags)) throw refuse(`${show(tags)} is not an array.`);
-  if (tags.length > limit) throw refuse(`an entry can have ${limit} at most.`);
-  return [...(tags as unknown[])].map((tag) => {
-    if (typeof tag !== 'string') throw refuse(`${show(tag)} is not a string.`);
-    return `${STAMP}tag:${word(tag)}`;
-  });
+  if (!Array.isArray(tags)) throw badTags(owner, `${show(tags)} is not an array.`);
+  if (tags.length > limit) throw badTags(owner, `an entry can have ${limit} at most.`);
+  const stamps: string[] = [];
+  for (const tag of tags as unknown[]) {
+    if (typeof tag !== 'string') throw badTags(owner, `${show(tag)} is not a string.`);
+    stamps.push(TAG + word(tag));
+  }
+  return stamps;
+}
+
+function badTags(owner: string, problem: string): Error {
+  return invalidOption(`tags of ${owner}`, problem);
 }
 
 /** Any text as one word, with no space or `=` in it. */

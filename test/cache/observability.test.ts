@@ -1,6 +1,8 @@
 import { tracingChannel } from 'node:diagnostics_channel';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
+import { metrics } from '@opentelemetry/api';
+import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { crowd, finder, provider, startCache } from './support.js';
@@ -28,6 +30,29 @@ describe('stats()', () => {
     await crowd(250, (i) => cache.get('key', { name: i ? `name ${i}` : '__proto__' }));
     const { cacheByName } = service.stats();
     expect([Object.keys(cacheByName).length, cacheByName['(other)'].misses]).toEqual([201, 50]);
+  });
+});
+
+it('the counts of each name are metrics too', async () => {
+  class Reader extends MetricReader {
+    async onShutdown() {}
+    async onForceFlush() {}
+  }
+  const reader = new Reader();
+  metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
+  const { it } = await provide(finder({ name: 'product' }));
+  for (let i = 0; i < 3; i++) await it.find();
+  const { resourceMetrics } = await reader.collect();
+  metrics.disable();
+  const points = resourceMetrics.scopeMetrics[0].metrics.flatMap(({ descriptor, dataPoints }) =>
+    dataPoints[0]?.attributes.name === 'product' ? [[descriptor.name, dataPoints[0].value]] : [],
+  );
+  expect(Object.fromEntries(points)).toEqual({
+    'redis_sentinel.cache.name.hits': 2,
+    'redis_sentinel.cache.name.misses': 1,
+    'redis_sentinel.cache.loads': 1,
+    'redis_sentinel.cache.load_errors': 0,
+    'redis_sentinel.cache.load_time': expect.any(Number),
   });
 });
 

@@ -125,5 +125,6 @@ export class MemoryTier {
 
 /** If not, the call goes to Redis, which gives the entry its tags. */
 function hasTagsOf(call: CacheCall, { stamps }: MemoryCopy): boolean {
-  return call.tags().every((tag) => stamps.includes(tag));
+  for (const tag of call.tags()) if (!stamps.includes(tag)) return false;
+  return true;
 }

@@ -32,6 +32,8 @@ export class ReadBatch<T> {
   readonly names: string[] = [];
   readonly entries: EntryRead<T>[] = [];
   readonly others: { place: number; count: number; tell(values?: MgetReply): void }[] = [];
+  /** It has been handed to the store, and takes further keys until its turn comes. */
+  isQueued = false;
   private readonly byKey = new Map<string, EntryRead<T>>();
   private readonly shared = new Map<string, SharedStamps>();
 

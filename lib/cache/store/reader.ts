@@ -6,10 +6,13 @@ import { type EntryRead, ReadBatch } from './read-batch.js';
 import { noteStamps, parseRecord, stampNames, type StoredEntry } from './record.js';
 import { ADOPT } from './scripts.js';
 
+/** Redis then answers these while the process makes the next. One `getOrSetMany` is not split. */
+const SEND_EARLY_AT = 32;
+
 /** An entry that no eviction has reached, if there is one. */
 export type Reading = StoredEntry | undefined | typeof NO_ANSWER;
 
-/** Reads the entries of one turn of the event loop in one `MGET`, with the stamps that they should have. */
+/** Reads the entries of one turn of the event loop by `MGET`, with the stamps that they should have. */
 export class EntryReader {
   /** By timeout. A batch stays open until it is sent, so a crowd on one key costs one copy. */
   private readonly open = new Map<number, ReadBatch<Reading>>();
@@ -19,7 +22,11 @@ export class EntryReader {
   read(call: CacheCall): Promise<Reading> {
     const tags = call.tags();
     if (!this.store.breaker.allowsReads) return Promise.resolve(NO_ANSWER);
-    return this.batchFor(call.policy.timeout).addEntry(call, tags);
+    const { timeout } = call.policy;
+    const batch = this.batchFor(timeout);
+    const reading = batch.addEntry(call, tags);
+    if (batch.entries.length === SEND_EARLY_AT && !call.batch) void this.send(batch, timeout);
+    return reading;
   }
 
   private batchFor(timeout: number): ReadBatch<Reading> {
@@ -32,6 +39,8 @@ export class EntryReader {
   }
 
   private async send(batch: ReadBatch<Reading>, timeout: number): Promise<void> {
+    if (batch.isQueued) return;
+    batch.isQueued = true;
     const close = (): string[] => {
       if (this.open.get(timeout) === batch) this.open.delete(timeout);
       return batch.names;
