@@ -1,9 +1,12 @@
 import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { printTable } from '../harness/report.js';
-import { compare, type Contender } from '../harness/throughput.js';
+import { median } from '../harness/throughput.js';
 import { type Extras, fill, IN_FLIGHT, type Indexes, openPeople, personOf } from './people.js';
+import { redisTime } from './redis-time.js';
 
 const ENTITIES = 10_000;
+const ROUNDS = 7;
+const SAVES = 2_048;
 const VARIANTS: [name: string, indexes: Indexes, extras?: Extras][] = [
   ['none', {}],
   ['none, with a TTL', {}, { ttl: '1h' }],
@@ -22,29 +25,28 @@ const VARIANTS: [name: string, indexes: Indexes, extras?: Extras][] = [
 export async function indexCost(redis: SentinelDeployment): Promise<void> {
   const raw = redis.connect(redis.nodes[0]!);
   const usedMemory = async () => Number(/used_memory:(\d+)/.exec(await raw.info('memory'))![1]);
-  const variants: (Contender & { bytes: number; close(): Promise<void> })[] = [];
+  const variants = [];
   for (const [at, [name, indexes, extras]] of VARIANTS.entries()) {
     const { app, people } = await openPeople(redis, `person${at}`, indexes, extras);
     const before = await usedMemory();
     await fill(people, ENTITIES);
-    let serial = ENTITIES;
-    variants.push({
-      name,
-      bytes: ((await usedMemory()) - before) / ENTITIES,
-      call: () => people.save(personOf(serial % ENTITIES, Math.floor(serial++ / ENTITIES))),
-      close: () => app.close(),
-    });
+    const bytes = ((await usedMemory()) - before) / ENTITIES;
+    variants.push({ name, app, people, bytes, times: [] as number[] });
   }
-  const rates = await compare(variants, IN_FLIGHT);
-  await Promise.all(variants.map((variant) => variant.close()));
+  for (let round = 1; round <= ROUNDS; round++) {
+    for (const { people, times } of variants) {
+      let next = 0;
+      const saveSome = async (): Promise<void> => {
+        while (next < SAVES) await people.save(personOf(next++, round));
+      };
+      const saveAll = () => Promise.all(Array.from({ length: IN_FLIGHT }, saveSome));
+      times.push((await redisTime(raw, saveAll)) / SAVES);
+    }
+  }
+  await Promise.all(variants.map(({ app }) => app.close()));
 
   printTable(
-    ['index', 'saves a second', 'added µs a save', 'bytes an entity'],
-    variants.map(({ name, bytes }) => [
-      name,
-      rates[name],
-      1e6 / rates[name]! - 1e6 / rates.none!,
-      bytes,
-    ]),
+    ['index', 'µs in Redis a save', 'bytes an entity'],
+    variants.map(({ name, times, bytes }) => [name, median(times), bytes]),
   );
 }

@@ -3,13 +3,13 @@ import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { printTable, printTarget } from '../harness/report.js';
 import { memoryInUse } from '../harness/setup.js';
 import { median } from '../harness/throughput.js';
-import { type Extras, fill, openPeople, type Person, personOf } from './people.js';
+import { openCrowd } from './crowd.js';
+import { fill, type Person, personOf } from './people.js';
+import { scriptTime } from './redis-time.js';
 
 const [FEW, MANY] = [1_000, 1_000_000];
-const INDEXES = { city: {}, createdAt: { range: true } };
-const EXTRAS: Extras = { compound: ['city', 'createdAt'] };
-const ROUNDS = 7;
-const CALLS = 40;
+const ROUNDS = 5;
+const CALLS = 25;
 
 interface Crowd {
   people: RedisRepository<Person>;
@@ -39,35 +39,23 @@ const QUERIES: Record<string, (crowd: Crowd) => Promise<unknown>> = {
     people.findPage({ ...NEWEST, after: middle }),
 };
 
-/** Redis's own time for queries at a thousand entities and at a million, and the memory of streams. */
+/** Redis's own time for queries at a thousand entities and at a million. */
 export async function scale(redis: SentinelDeployment): Promise<void> {
   const raw = redis.connect(redis.nodes[0]!);
-  /** The mean microseconds that the scripts of `work` hold Redis. */
-  const scriptTime = async (work: () => Promise<unknown>): Promise<number> => {
-    await raw.config('RESETSTAT');
-    await work();
-    const stats = [
-      ...(await raw.info('commandstats')).matchAll(/cmdstat_eval\w*:calls=(\d+),usec=(\d+)/g),
-    ];
-    const sum = (at: number): number => stats.reduce((total, line) => total + Number(line[at]), 0);
-    return sum(2) / sum(1);
-  };
   const crowdOf = async (size: number) => {
-    const { app, people } = await openPeople(redis, `crowd${size}`, INDEXES, EXTRAS);
-    await fill(people, size);
+    const { app, people } = await openCrowd(redis, size);
     let middle: string | null = null;
     for (let page = 0; page < 10; page++)
       middle = (await people.findPage({ ...NEWEST, limit: size / 100, after: middle })).next;
     return { app, people, size, middle };
   };
   const few = await crowdOf(FEW);
-  const scriptTimes = [['reindex()', await scriptTime(() => few.people.reindex())]];
   const many = await crowdOf(MANY);
 
   const rows: [name: string, few: number, many: number][] = [];
   for (const [name, query] of Object.entries(QUERIES)) {
     const time = (crowd: Crowd) =>
-      scriptTime(async () => {
+      scriptTime(raw, async () => {
         for (let call = 0; call < CALLS; call++) await query(crowd);
       });
     const rounds: [number, number][] = [];
@@ -78,16 +66,26 @@ export async function scale(redis: SentinelDeployment): Promise<void> {
   for (const [name, atFew, atMany] of rows) {
     printTarget(`${name}, a million against a thousand`, atMany / atFew, { atMost: 2 });
   }
+  await Promise.all([few.app.close(), many.app.close()]);
+}
 
+/** The memory that streaming a million entities takes, and how long the steps of long work are. */
+export async function streams(redis: SentinelDeployment): Promise<void> {
+  const raw = redis.connect(redis.nodes[0]!);
+  const few = await openCrowd(redis, FEW);
+  const times = [
+    ['reindex()', await scriptTime(raw, () => few.people.reindex())],
+    ['saveMany()', await scriptTime(raw, () => fill(few.people, 5_000))],
+  ];
+  const many = await openCrowd(redis, MANY);
   for (const stream of ['ids', 'iterate'] as const) {
-    const time = await scriptTime(async () => {
+    const time = await scriptTime(raw, async () => {
       const growth = await growthWhile(many.people[stream]());
       printTarget(`MB that ${stream}() holds over a million`, growth / 1e6, { atMost: 10 });
     });
-    scriptTimes.push([`${stream}()`, time]);
+    times.push([`${stream}()`, time]);
   }
-  scriptTimes.push(['saveMany()', await scriptTime(() => fill(many.people, 20_000))]);
-  printTable(['work', 'mean µs that one script holds Redis'], scriptTimes);
+  printTable(['work', 'mean µs that one script holds Redis'], times);
   await Promise.all([few.app.close(), many.app.close()]);
 }
 
