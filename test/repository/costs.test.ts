@@ -56,7 +56,8 @@ it('warns once of a far walk and names the index, with which a page touches only
   const both = { status: 'old', isPaid: true };
   await plain.find({ where: { status: 'old' } });
   expect(warnings()).toEqual([]);
-  for (const _ of range(2)) await Promise.all([plain.find(newest), plain.count(both)]);
+  for (let round = 0; round < 2; round++)
+    await Promise.all([plain.find(newest), plain.count(both)]);
   expect(warnings().sort()).toEqual([
     expect.stringContaining("{ fields: ['status', 'isPaid'] }"),
     expect.stringContaining("{ fields: ['status', 'at'] }"),
