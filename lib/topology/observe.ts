@@ -21,6 +21,8 @@ export interface GroupReport extends Claim {
   isMasterDown: boolean;
   /** A quorum calls the master down, or this sentinel stands for election to replace it. */
   isChallenged: boolean;
+  /** It still has a peer's word that the master is down, perhaps from an earlier failure. */
+  holdsDownVotes: boolean;
   askedAt: number;
   /** When the master last answered this sentinel, at the earliest. Unset while an answer is due. */
   lastReplyAt?: number;
@@ -68,9 +70,10 @@ export async function observe(
     if (!recent) return { kind: 'report', report };
     const isSame = [report.master, addressOf(fields)].every((at) => sameAddress(at, recent.master));
     if (!isSame) return await observe(sentinel, masterName);
+    const { replicas: known, peers: others, holdsDownVotes } = recent;
     return {
       kind: 'report',
-      report: { ...report, replicas: recent.replicas, peers: recent.peers },
+      report: { ...report, replicas: known, peers: others, holdsDownVotes },
     };
   } catch (error) {
     if (!(error instanceof ReplyError)) throw error;
@@ -102,6 +105,9 @@ function toReport(
     isMasterDown: hasFlag(node, 's_down'),
     isChallenged:
       node === state && (hasFlag(state, 'o_down') || (phase === 'wait_start' && !isOrdered)),
+    holdsDownVotes: peers.some(
+      (peer) => hasFlag(peer, 'master_down') || hasFlag(peer, 'primary_down'),
+    ),
     askedAt,
     lastReplyAt: isAnswered ? askedAt - Number(node['last-ok-ping-reply']) : undefined,
     quorum: Number(state.quorum),

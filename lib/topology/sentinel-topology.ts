@@ -8,7 +8,7 @@ import type { GroupReport } from './observe.js';
 import { ReplicaRoster } from './replica-roster.js';
 import type { GroupListener, SentinelGroup } from './sentinel-group.js';
 import type { SentinelWatcher } from './sentinel-watcher.js';
-import { assess, NO_STANDING, type Survey } from './standing.js';
+import { assess, NO_STANDING } from './standing.js';
 import type { Topology, TopologySnapshot } from './topology.js';
 
 /** How long the first answer waits for slower sentinels, one of which may be leading a failover. */
@@ -27,7 +27,8 @@ export class SentinelTopology implements Topology, GroupListener {
   private doubtedAt = -Infinity;
   private firstReportAt?: number;
   private timer?: NodeJS.Timeout;
-  private replaced?: Survey['replaced'];
+  private replaced?: Address;
+  private readonly lastReports = new WeakMap<SentinelWatcher, GroupReport>();
   private refreshedAt = -Infinity;
   private readonly roster: ReplicaRoster;
   private readonly listeners = new Set<() => void>();
@@ -126,9 +127,12 @@ export class SentinelTopology implements Topology, GroupListener {
     const { master, isHolding } = this.decision;
     if (!master) return;
 
+    const silent = members
+      .filter((one) => !one.isStopped && !one.reportOf(this.masterName))
+      .flatMap((one) => this.lastReports.get(one) ?? []);
     const stopped = members.filter((one) => one.isStopped).length;
     if (!sameAddress(master, previous.master)) {
-      this.replaced = previous.master && { master: previous.master, downAt: this.standing.downAt };
+      this.replaced = previous.master;
       this.standing = NO_STANDING;
     }
     const { replaced } = this;
@@ -136,6 +140,7 @@ export class SentinelTopology implements Topology, GroupListener {
       master,
       replaced,
       reports,
+      silent,
       sentinels,
       stopped,
       isHolding,
@@ -151,6 +156,7 @@ export class SentinelTopology implements Topology, GroupListener {
     for (const watcher of members) {
       const report = watcher.reportOf(this.masterName);
       const epoch = this.leaders.get(watcher);
+      if (report) this.lastReports.set(watcher, report);
       if (report) reports.push(report);
       else if (epoch !== undefined) this.lostLeader = { epoch, at: now };
       if (report?.isPromoting) leaders.set(watcher, report.epoch);

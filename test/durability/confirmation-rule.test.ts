@@ -16,6 +16,7 @@ function report(now: number, replicas: boolean[], more: Partial<GroupReport> = {
     isPromoting: false,
     isMasterDown: false,
     isChallenged: false,
+    holdsDownVotes: false,
     askedAt: now,
     lastReplyAt: now,
     quorum: 2,
@@ -37,6 +38,7 @@ function report(now: number, replicas: boolean[], more: Partial<GroupReport> = {
 const survey = (now: number, reports: GroupReport[], stopped = 0) => ({
   master,
   reports,
+  silent: [],
   sentinels: 3,
   stopped,
   isHolding: false,
@@ -128,15 +130,17 @@ it('goes on with one of two replicas when most sentinels are stopped, but not wh
   expect([confirms(2), confirms(0)]).toEqual([true, false]);
 });
 
-it('does not leave a replica and its sentinel behind just after a failover, when that one could lead the next', () => {
-  const confirms = (now: number) => {
-    const reports = Array(2).fill(report(now, [true, false]));
-    const standing = assess(NO_STANDING, {
-      ...survey(now, reports),
-      replaced: { master: node(9), downAt: 0 },
-    });
+it('does not leave a replica behind while its silent sentinel could lead a failover on old votes', () => {
+  const confirms = (now: number, holdsDownVotes: boolean) => {
+    const reports = [report(now, [true, false]), report(now, [true, false])];
+    const silent = [report(0, [true, true], { holdsDownVotes })];
+    const standing = assess(NO_STANDING, { ...survey(now, reports), silent });
     return isConfirmed('auto', { count: 1, inSync: 2, shortSince: 1_000 }, standing, now);
   };
 
-  expect([confirms(9_000), confirms(20_000)]).toEqual([false, true]);
+  expect([confirms(9_000, true), confirms(20_000, true), confirms(9_000, false)]).toEqual([
+    false,
+    true,
+    true,
+  ]);
 });
