@@ -8,6 +8,8 @@ import type { Reading } from './store/reader.js';
 import { stampNames } from './store/record.js';
 import { UNREADABLE } from './values/codec.js';
 
+const NOT_READ = Promise.resolve(undefined);
+
 /** Whether the caller's transaction is going to evict one of these entries or stamps. */
 export type PendingEvictions = (targets: readonly string[]) => boolean;
 
@@ -51,7 +53,7 @@ export class ReadThrough {
     const values = calls.map((call) => (pending ? UNREADABLE : lookup.recall(call)));
     const isNested = calls.map(({ key }) => runner.isStarting(key));
     const readings = await Promise.all(
-      calls.map((call, i) => (values[i] === UNREADABLE ? lookup.read(call) : undefined)),
+      calls.map((call, i) => (values[i] === UNREADABLE ? lookup.read(call) : NOT_READ)),
     );
 
     const misses: number[] = [];

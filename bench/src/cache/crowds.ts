@@ -7,6 +7,7 @@ import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { startApp } from '../harness/setup.js';
 
 const APPS = 6;
+const CALLERS_PER_APP = 50;
 const CALL_EVERY_MS = 5;
 const TRAFFIC_MS = 2_500;
 
@@ -83,7 +84,9 @@ async function largeValue(apps: CrowdCache[], raw: Redis) {
   let loads = 0;
   const load = (): Promise<string> => (loads++, sleep(200, 'x'.repeat(500_000)));
   const call = (app: CrowdCache): Promise<unknown> => app.getOrSet('large', load, { ttl: 60_000 });
-  await Promise.all(apps.flatMap((app) => Array.from({ length: 400 }, () => call(app))));
+  await Promise.all(
+    apps.flatMap((app) => Array.from({ length: CALLERS_PER_APP }, () => call(app))),
+  );
   return {
     'cold 500 kB value: loads': loads,
     'cold 500 kB value: kB from Redis': ((await sent()) - before) / 1_000,
@@ -96,13 +99,14 @@ async function hotTag(apps: CrowdCache[]) {
     const version = ++source;
     void apps[0]!.evictTag('hot').then(() => (evicted = version));
   }, 150);
+  // Not once the calls have ended: a cache that loads for each in turn would take minutes.
+  setTimeout(() => clearInterval(evictor), TRAFFIC_MS);
   const { peak } = await traffic(apps, async (app, counted) => {
     const atLeast = evicted;
     const load = counted(() => sleep(200, String(source)));
     const value = await app.getOrSet('hot', load, { ttl: 60_000, tags: ['hot'] });
     if (Number(value) < atLeast) outdated++;
   });
-  clearInterval(evictor);
   return {
     'hot tag: most loads at once in an app': peak,
     'hot tag: reads older than an eviction': outdated,
@@ -113,7 +117,12 @@ async function failingSource(apps: CrowdCache[]) {
   const options = { ttl: 50, stale: 60_000 };
   await apps[0]!.set('failing', 'old', options);
   await sleep(2 * options.ttl);
-  const fail = (): Promise<never> => sleep(1_000).then(() => Promise.reject(new Error('down')));
+  const backAt = performance.now() + TRAFFIC_MS;
+  const fail = async (): Promise<string> => {
+    if (performance.now() >= backAt) return 'new';
+    await sleep(1_000);
+    throw new Error('down');
+  };
   const { peak, runs, longestWait } = await traffic(apps, (app, counted) =>
     app.getOrSet('failing', counted(fail), options),
   );
@@ -134,6 +143,8 @@ async function burst(app: CrowdCache) {
     return performance.now() - startedAt;
   };
   const countStored = async (): Promise<number> => {
+    // A cache that is being passed by would answer that it has nothing.
+    await sleep(1_000);
     let stored = 0;
     for (let i = 0; i < keys.length; i += 1_000) {
       const found = await Promise.all(keys.slice(i, i + 1_000).map((key) => app.has(key)));
