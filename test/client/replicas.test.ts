@@ -1,68 +1,18 @@
-import { afterAll, afterEach, beforeAll, beforeEach, describe, expect, it } from '@jest/globals';
-import type { Redis } from 'ioredis';
-import {
-  type DeploymentNode,
-  type SentinelDeployment,
-  startSentinelDeployment,
-} from 'nestjs-redis-sentinel/testing';
-import { closeApps, failureOf, startApp } from '../support/app.js';
-import { type Relay, startRelay } from '../support/relay.js';
+import { describe, expect, it } from '@jest/globals';
+import { Redis } from 'ioredis';
+import { failureOf } from '../support/app.js';
 import { waitFor } from '../support/wait-for.js';
-
-let redis: SentinelDeployment;
-let master: Redis;
-let masterNode: DeploymentNode;
-let replicas: DeploymentNode[];
-
-// Sentinel is slow to judge here, so what these tests see is the client's own doing.
-beforeAll(async () => {
-  redis = await startSentinelDeployment({ downAfter: '20s' });
-  masterNode = await redis.master();
-  master = redis.connect(masterNode);
-  replicas = await redis.replicas();
-});
-beforeEach(async () => {
-  await master.flushall();
-  await master.wait(2, 0);
-});
-afterEach(async () => {
-  await closeApps();
-  for (const node of await redis.status()) {
-    if (node.state !== 'running') await redis.restart(node);
-  }
-  await waitFor(async () => (await redis.status()).filter(({ linkUp }) => linkUp).length === 2);
-});
-afterAll(() => redis.stop());
-
-const start = (options = {}) =>
-  startApp({ ...redis.options(), readFrom: 'replicaPreferred', ...options });
-
-/** The ports of the nodes that answer a few reads. */
-async function readers(client: Redis): Promise<number[]> {
-  const ask = () => client.eval_ro("return redis.call('info', 'server')", 0);
-  const infos = [await ask(), await ask(), await ask(), await ask()];
-  return [...new Set(infos.map((info) => Number(/tcp_port:(\d+)/.exec(String(info))![1])))].sort();
-}
-const ports = (...nodes: DeploymentNode[]) => nodes.map(({ port }) => port).sort();
-const untilReadFrom = (client: Redis, ...nodes: DeploymentNode[]) =>
-  waitFor(async () => String(await readers(client)) === String(ports(...nodes)));
-
-/** Puts a relay in each replica's replication link for the length of `use`. */
-async function withReplicationRelay(use: (relay: Relay) => Promise<void>) {
-  const relay = await startRelay(masterNode);
-  const follow = async ({ host, port }: { host: string; port: number }) => {
-    for (const node of replicas) await redis.connect(node).replicaof(host, port);
-    await master.wait(2, 0);
-    await waitFor(async () => (await redis.status()).filter(({ linkUp }) => linkUp).length === 2);
-  };
-  await follow(relay);
-  try {
-    await use(relay);
-  } finally {
-    await relay.close();
-    await follow(masterNode);
-  }
-}
+import {
+  master,
+  masterNode,
+  ports,
+  readers,
+  redis,
+  replicas,
+  start,
+  untilReadFrom,
+  withReplicationRelay,
+} from './replica-deployment.js';
 
 describe('routing', () => {
   it('spreads reads over the replicas, and keeps master and pipelines on the master', async () => {
@@ -214,38 +164,5 @@ describe('a scan', () => {
 
     expect(new Set(found).size).toBe(keys.length);
     expect(found.length).toBeGreaterThan(keys.length);
-  });
-});
-
-describe('waitForReplicas', () => {
-  it('sends one WAIT for a batch, and resolves once the replicas have it', async () => {
-    const { client } = await start({ readFrom: 'master', waitForReplicas: 2 });
-    const replica = redis.connect(replicas[0]);
-    await master.config('RESETSTAT');
-
-    await Promise.all(Array.from({ length: 64 }, () => client.incr('n')));
-
-    expect(await replica.get('n')).toBe('64');
-    const waits = Number(/cmdstat_wait:calls=(\d+)/.exec(await master.info('commandstats'))![1]);
-    expect(waits).toBeLessThan(4);
-  });
-
-  it('rejects with OUTCOME_UNKNOWN when too few confirm, and still answers reads', async () => {
-    const { client } = await start({
-      readFrom: 'master',
-      waitForReplicas: 2,
-      commandTimeout: '1s',
-    });
-    await redis.freeze(replicas[0]);
-    let isSettled = false;
-
-    const write = failureOf(client.incr('n')).finally(() => (isSettled = true));
-    await waitFor(() => master.get('n'));
-
-    expect([await client.get('n'), isSettled]).toEqual(['1', false]);
-    expect(await write).toMatchObject({
-      code: 'OUTCOME_UNKNOWN',
-      message: expect.stringContaining('fewer than 2 replicas'),
-    });
   });
 });

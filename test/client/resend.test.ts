@@ -1,8 +1,7 @@
-import { describe, expect, it, jest } from '@jest/globals';
-import { Redis, ReplyError } from 'ioredis';
+import { describe, expect, it } from '@jest/globals';
+import { Redis } from 'ioredis';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
-import { waitFor } from '../support/wait-for.js';
 
 const server = useServer();
 const INCR = "return redis.call('incr', KEYS[1])";
@@ -84,150 +83,6 @@ describe('when a reply is lost', () => {
   });
 });
 
-describe('when Redis refuses a command unrun', () => {
-  const refuseWrites = (isOn: boolean) => server.raw.config('SET', 'min-replicas-to-write', +isOn);
-  const refusals = async () =>
-    Number(/NOREPLICAS:count=(\d+)/.exec(await server.raw.info('errorstats'))?.[1] ?? 0);
-
-  it('sends it again until it is taken, and meanwhile reads other keys', async () => {
-    const { client } = await server.start();
-    client.defineCommand('bump', { numberOfKeys: 1, lua: `${INCR} -- not seen before` });
-    await refuseWrites(true);
-    const calls = [client.incr('n'), client.get('n')];
-    await waitFor(async () => (await refusals()) > 2);
-    expect(await client.get('unrelated')).toBeNull();
-    calls.push((client.multi().set('other', 1) as any).bump('n').exec());
-    await waitFor(async () => (await server.raw.info('errorstats')).includes('EXECABORT'));
-
-    await refuseWrites(false);
-
-    expect(await Promise.all(calls)).toEqual([
-      1,
-      '1',
-      [
-        [null, 'OK'],
-        [null, 2],
-      ],
-    ]);
-  });
-
-  it('makes exactly the attempts that retry allows', async () => {
-    const { client } = await server.start({ retry: { attempts: 4, backoff: '50ms' } });
-    await refuseWrites(true);
-
-    const error = await failureOf(client.incr('n'));
-    await refuseWrites(false);
-
-    expect(error).toMatchObject({ code: 'UNAVAILABLE', cause: expect.any(ReplyError) });
-    expect(await refusals()).toBe(4);
-  });
-
-  it('waits out LOADING', async () => {
-    const { client } = await server.start();
-    await server.raw.call('DEBUG', 'POPULATE', 1500, 'key', 100);
-    await server.raw.config(
-      'SET',
-      'key-load-delay',
-      200,
-      'loading-process-events-interval-bytes',
-      1024,
-    );
-    const probe = server.deployment.connect(server.deployment.nodes[0]);
-    await probe.ping();
-    const reload = server.raw.call('DEBUG', 'RELOAD');
-    await waitFor(async () => (await probe.info('persistence')).includes('loading:1'));
-
-    expect(await Promise.all([client.incr('n'), client.exists('key:1')])).toEqual([1, 1]);
-    await reload;
-    expect(await server.raw.info('errorstats')).toContain('LOADING');
-  });
-
-  it("passes on Redis's own errors as they are", async () => {
-    const { client } = await server.start();
-    await client.set('text', 'a');
-
-    const error = await failureOf(client.lpush('text', 'b'));
-    const aborted = await failureOf(client.multi().incr('n').call('nosuchcommand').exec());
-
-    expect(error).toBeInstanceOf(ReplyError);
-    expect(error).toMatchObject({
-      message: expect.stringMatching(/^WRONGTYPE/),
-      command: { name: 'lpush', args: ['text', 'b'] },
-    });
-    expect(aborted.previousErrors[0].message).toMatch(/unknown command/);
-  });
-});
-
-describe('when Redis does not answer', () => {
-  it('settles every call by its deadline, and leaves the silent connection', async () => {
-    const { client } = await server.start({ commandTimeout: 200 });
-    server.relay.stall();
-
-    const errors = await Promise.all([failureOf(client.incr('n')), failureOf(client.get('n'))]);
-    await waitFor(() => client.status === 'reconnecting');
-    const later = await failureOf(client.incr('later'));
-    server.relay.resume();
-
-    expect([...errors, later].map(({ code }) => code)).toEqual([
-      'OUTCOME_UNKNOWN',
-      'UNAVAILABLE',
-      'UNAVAILABLE',
-    ]);
-    expect(await waitFor(() => client.mget('later'))).toEqual([null]);
-  });
-
-  it('gives up after retry.attempts, long before the deadline', async () => {
-    const { client } = await server.start({
-      commandTimeout: '1h',
-      retry: { attempts: 3, backoff: 50 },
-    });
-    await server.relay.close();
-    await waitFor(() => client.status === 'reconnecting');
-
-    const error = await failureOf(client.incr('n'));
-
-    expect(error).toMatchObject({
-      code: 'UNAVAILABLE',
-      message: expect.stringMatching(/retry\.attempts.*ECONNREFUSED/),
-    });
-  });
-
-  it('bounds the queue, but not a burst on a healthy connection', async () => {
-    const { client, service } = await server.start({ maxQueuedCommands: 10 });
-    const burst = () => Array.from({ length: 15 }, () => client.incr('n'));
-    expect(await Promise.all(burst())).toHaveLength(15);
-    server.relay.stall();
-    server.relay.hangUp();
-    await waitFor(() => client.status === 'reconnecting');
-
-    const calls = burst();
-    const errors = await Promise.all(calls.slice(10).map(failureOf));
-    expect(service.stats().queueDepth).toBe(10);
-    server.relay.resume();
-
-    expect(errors[0]).toMatchObject({
-      code: 'UNAVAILABLE',
-      message: expect.stringContaining('maxQueuedCommands'),
-    });
-    expect((await Promise.all(calls.slice(0, 10))).at(-1)).toBe(25);
-  });
-});
-
-it('sends the commands of one tick in one socket write, with no timer for each', async () => {
-  const { client } = await server.start();
-  await client.ping();
-  const before = server.relay.requests;
-  const timers = jest.spyOn(globalThis, 'setTimeout');
-
-  await Promise.all(
-    Array.from({ length: 200 }, (_, i) => client.set(`k${i}`, i % 2 ? 'text' : Buffer.from('b'))),
-  );
-
-  expect(timers).not.toHaveBeenCalled();
-  timers.mockRestore();
-  expect(server.relay.requests - before).toBe(1);
-});
-
 it.each([false, true])(
   'takes no error that quotes user text for a refusal (exactlyOnce: %s)',
   async (exactlyOnce) => {
@@ -260,20 +115,4 @@ it('never sends WAIT again, as a new connection would confirm nothing', async ()
   server.relay.dropNextReply();
 
   expect(await failureOf(client.wait(0, 10))).toMatchObject({ code: 'OUTCOME_UNKNOWN' });
-});
-
-it('gives up a refused write that a later one of its pipeline has passed', async () => {
-  const { client } = await server.start();
-  await server.raw.config('SET', 'min-replicas-to-write', 1);
-
-  const results = await client.pipeline().set('k', 1).publish('changed', 'k').exec();
-  await server.raw.config('SET', 'min-replicas-to-write', 0);
-
-  expect(codes(results)).toEqual(['UNAVAILABLE', 0]);
-});
-
-it('connects at its first call even if no call may wait', async () => {
-  const { service } = await server.start({ maxQueuedCommands: 0 });
-
-  expect(await waitFor(() => service.db(1).ping())).toBe('PONG');
 });
