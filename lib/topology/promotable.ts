@@ -43,10 +43,7 @@ export function countReplicas(evidence: ReplicaEvidence, previous?: ReplicaCount
       ({ lastReplyAt, replicas }) =>
         lastReplyAt !== undefined && views.some((view) => !view.isUp && replicas.includes(view)),
     );
-    return (
-      witnesses.length < needed ||
-      (!isAway(views) && !loners.every((one) => witnesses.includes(one)))
-    );
+    return witnesses.length < needed || !loners.every((one) => witnesses.includes(one));
   });
   const eligible = possible.filter((views) => views.some(({ isEligible }) => isEligible));
   const promotable = Math.max(eligible.length, Math.min(possible.length, 1));
