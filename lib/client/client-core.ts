@@ -15,12 +15,16 @@ import { SubscriptionCommands } from './connections/subscription-commands.js';
 import type { CacheStats, ClientContext, ClientStats, Counters } from './context.js';
 import { Dispatcher } from './dispatcher.js';
 import { IsolationMonitor } from './durability/isolation-monitor.js';
-import type { ChannelListener, ClientWatcher, FeatureClient } from './feature-client.js';
+import type {
+  ChannelListener,
+  ClientWatcher,
+  FeatureClient,
+  UserClient,
+} from './feature-client.js';
 import { Inspector } from './inspection/inspector.js';
 import { Lane } from './lanes/lane.js';
 import type { Checkout } from './pool/checkout.js';
 import { Pool } from './pool/pool.js';
-import type { RedisSentinelClient } from './redis-sentinel-client.js';
 import { StatusTracker } from './status-tracker.js';
 
 const SHUTTING_DOWN = 'the app is shutting down.';
@@ -44,7 +48,7 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
 
   constructor(
     readonly context: ClientContext,
-    readonly redis: RedisSentinelClient,
+    readonly redis: UserClient,
   ) {
     const { keyPrefix, channelPrefix, maxQueuedCommands } = context.settings;
     const prefixes = new Prefixes(keyPrefix, channelPrefix);

@@ -1,3 +1,4 @@
+import type { Redis } from 'ioredis';
 import type { Address } from '../options/address.js';
 import type { ClientSettings } from '../options/settings.js';
 import type { TopologySnapshot } from '../topology/topology.js';
@@ -6,7 +7,9 @@ import type { ScriptRequest } from './calls/script-call.js';
 import type { KeyListener, KeyTracking } from './connections/key-tracker.js';
 import type { CacheStats, ClientStats, Counters } from './context.js';
 import type { Inspector } from './inspection/inspector.js';
-import type { RedisSentinelClient } from './redis-sentinel-client.js';
+
+/** `master` sends every read to the master. */
+export type UserClient = Redis & { readonly master: Redis };
 
 export interface ClientWatcher {
   /**
@@ -32,7 +35,7 @@ export interface FeatureClient {
   /** Filled by the cache, for `stats()`. */
   readonly cacheStats: Map<string, CacheStats>;
   /** The client that users hold, for ordinary commands. */
-  readonly redis: RedisSentinelClient;
+  readonly redis: UserClient;
 
   readonly isConnected: boolean;
   /** The last attempt to reach the master failed. */

@@ -1,5 +1,5 @@
 // All that a feature may import of `client/`, `topology/` and `wire/`.
-export { type FeatureClient, FeatureClients } from './feature-client.js';
+export { type FeatureClient, FeatureClients, type UserClient } from './feature-client.js';
 export { featureClientOf, type RedisSentinelClient } from './redis-sentinel-client.js';
 export type { CacheStats, ClientStats, Counters } from './context.js';
 

@@ -17,7 +17,7 @@ export const {
 
 /** Runs once this tick's callbacks and promises have. Only `process` has it, so it may be a fake. */
 export const nextTick: (run: () => void) => unknown =
-  'clock' in process.nextTick ? setImmediate : process.nextTick.bind(process);
+  'clock' in Reflect.get(process, 'nextTick') ? setImmediate : process.nextTick.bind(process);
 
 export function queueMicrotask(run: () => void): void {
   // A rejection would pass for a promise that the app forgot, so a throw is left uncaught instead.

@@ -3,10 +3,16 @@ import { performance, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { encodeCommand, parseInfo } from '../../wire/resp.js';
 import type { Endpoint } from '../../wire/socket.js';
-import type { Call } from '../calls/call.js';
 import { DataChange } from './data-change.js';
 import { findLoss, type Loss, type Span } from './find-loss.js';
 import { parsePosition, type Position } from './position.js';
+
+interface AcknowledgedWrite {
+  readonly span: Span | undefined;
+  readonly dataChange: DataChange;
+  readonly size: number;
+  readonly startedAt: number;
+}
 
 const SAMPLE_MS = 1_000;
 /** Ten minutes of writing. Older spans are joined, which only makes `atMost` coarser. */
@@ -62,7 +68,7 @@ export class WriteLedger {
     return isOrdered || last.start ? last : (this.spans.at(-2) ?? last);
   }
 
-  acknowledge(call: Call): void {
+  acknowledge(call: AcknowledgedWrite): void {
     const { span } = call;
     if (span && span.change !== DataChange.Certain)
       span.change = Math.max(span.change, call.dataChange);

@@ -3,7 +3,7 @@ import type { Topology } from '../../topology/topology.js';
 import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import { type Fields, parseInfo } from '../../wire/resp.js';
-import type { Replica } from './replica.js';
+import type { Endpoint } from '../../wire/socket.js';
 
 export interface Answer {
   info: Fields;
@@ -11,10 +11,16 @@ export interface Answer {
   roundTripMs: number;
 }
 
+interface WatchedReplica {
+  readonly endpoint: Endpoint;
+  readonly lane: { readonly connection: Connection | undefined };
+  take(answer: Answer | undefined): void;
+}
+
 /** One client that reads from replicas. */
 export interface WatchMember {
   readonly masterConnection: Connection | undefined;
-  readonly all: readonly Replica[];
+  readonly all: readonly WatchedReplica[];
   /** Called just before the master is asked. Returns what takes the answer. */
   expectSample(): (answer: Answer | undefined) => void;
 }
@@ -85,7 +91,7 @@ export class ReplicationWatch {
       );
       for (const take of takers) take(answer);
     }
-    const byAddress = new Map<string, Replica[]>();
+    const byAddress = new Map<string, WatchedReplica[]>();
     for (const replica of [...this.members].flatMap((member) => member.all)) {
       const address = formatAddress(replica.endpoint);
       byAddress.set(address, [...(byAddress.get(address) ?? []), replica]);
@@ -93,7 +99,7 @@ export class ReplicationWatch {
     for (const [address, replicas] of byAddress) void this.probe(address, replicas);
   }
 
-  private async probe(address: string, replicas: Replica[]): Promise<void> {
+  private async probe(address: string, replicas: WatchedReplica[]): Promise<void> {
     const connected = replicas.filter(({ lane }) => lane.connection);
     if (this.asked.has(address) || connected.length === 0) return;
     const answer = await this.ask(

@@ -3,7 +3,7 @@ import {
   type FeatureClient,
   type LuaScript,
   performance,
-  type RedisSentinelClient,
+  type UserClient,
 } from '../../client/index.js';
 import { RedisSentinelError } from '../../errors.js';
 import { EntityCodec, type Hash, hashOf } from '../entity/entity-codec.js';
@@ -36,7 +36,7 @@ export class EntityStore {
   /** The declared indexes, as the catalog lists them. */
   readonly indexes: string;
 
-  readonly redis: RedisSentinelClient;
+  readonly redis: UserClient;
   private readonly stem: string;
   /** Starts of ids whose keys belong to an entity with a longer prefix, with that entity's name. */
   private readonly ceded = new Map<string, string>();
