@@ -115,7 +115,14 @@ export class Testbed {
       .since(trial.faultAt)
       .some(({ text }) => /^\+odown/.test(text));
     const { isPlanned, destroysData } = trial.fault.kind;
-    const circumstances = { isPlanned: isPlanned && isCalm, destroysData, recoveredAt };
+    const first = trial.events.find(({ type }) => /^(writes-lost|failover-started)$/.test(type));
+    const wasEmptyInUse = destroysData && first?.type === 'writes-lost';
+    const circumstances = {
+      isPlanned: isPlanned && isCalm,
+      destroysData,
+      wasEmptyInUse,
+      recoveredAt,
+    };
     trial.violations = judge(trial.anomalies, options.settings, circumstances);
   }
 

@@ -11,6 +11,8 @@ export interface ClientSettings {
 export interface Circumstances extends Traits {
   /** When the deployment was whole again. */
   recoveredAt: number;
+  /** A master that had lost its data served for a while, though Sentinel may have replaced it later. */
+  wasEmptyInUse?: boolean;
 }
 
 /** For timers on a busy machine, and for the client to find the deployment whole. */
@@ -32,7 +34,7 @@ export function checkOutcomes(operations: Operation[], commandTimeout: number): 
 export function judge(
   anomalies: Anomaly[],
   settings: ClientSettings,
-  { isPlanned = false, destroysData = false, recoveredAt }: Circumstances,
+  { isPlanned = false, destroysData = false, wasEmptyInUse, recoveredAt }: Circumstances,
 ): Anomaly[] {
   const mayReject = ({ outcome, start, end, isUnprotected }: Operation): boolean => {
     if (outcome === 'error') return false;
@@ -50,6 +52,9 @@ export function judge(
         return !mayReject(operation!);
       case 'message-lost':
         return isPlanned;
+      case 'false-alarm':
+      case 'stale-read':
+        return !wasEmptyInUse;
       default:
         return true;
     }

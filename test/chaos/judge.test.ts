@@ -73,3 +73,11 @@ describe('writes-lost', () => {
     expect(kinds(checkLossReports([], report(2_000, 6), second))).toEqual(['false-alarm']);
   });
 });
+
+it('excuses word of a loss only if an emptied master was in use before a replica brought the data back', () => {
+  const found: any[] = [{ kind: 'false-alarm' }, { kind: 'stale-read' }];
+  const emptied = { ...SHORT, destroysData: true };
+
+  expect(judge(found, DURABLE, emptied)).toEqual(found);
+  expect(judge(found, DURABLE, { ...emptied, wasEmptyInUse: true })).toEqual([]);
+});
