@@ -1,9 +1,10 @@
-import { type RedisSentinelError, unavailable } from '../errors.js';
+import { invalidOption, type RedisSentinelError, unavailable } from '../errors.js';
 import type { Address } from '../options/address.js';
 import type { ClientSettings } from '../options/settings.js';
 import type { TopologySnapshot } from '../topology/topology.js';
 import { performance } from '../wire/clock.js';
 import type { Connection } from '../wire/connection.js';
+import { isForbidden } from '../wire/refusal.js';
 import type { Argument } from '../wire/resp.js';
 import { type Cancel, pollUntil } from '../wire/timers.js';
 import type { ScriptRequest } from './calls/script-call.js';
@@ -14,6 +15,7 @@ import { type Listener, Subscriber } from './connections/subscriber.js';
 import { SubscriptionCommands } from './connections/subscription-commands.js';
 import type { CacheStats, ClientContext, ClientStats, Counters } from './context.js';
 import { Dispatcher } from './dispatcher.js';
+import { requirementOn } from './durability/confirmations.js';
 import { IsolationMonitor } from './durability/isolation-monitor.js';
 import type {
   ChannelListener,
@@ -175,6 +177,7 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
       ms,
     );
     if (!this.isConnected) throw this.explainAbsence() ?? unavailable('connect', SHUTTING_DOWN);
+    await this.checkMayWait();
     await pollUntil(
       () => this.isClosed || this.dispatcher.reads?.isReady !== false,
       REPLICA_GRACE_MS,
@@ -210,6 +213,20 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     this.isolation.stop();
     this.status.end();
     for (const watcher of this.watchers) watcher.closed?.();
+  }
+
+  /** Otherwise each write would run, and only then be rejected. */
+  private async checkMayWait(): Promise<void> {
+    const { topology, settings } = this.context;
+    if (requirementOn(topology, settings.waitForReplicas) !== 'auto') return;
+    const reply = await this.master.connection
+      ?.call(['WAIT', 0, 1], REPLICA_GRACE_MS)
+      .catch((error: unknown) => error);
+    if (!isForbidden(reply)) return;
+    throw invalidOption(
+      'waitForReplicas',
+      `the user of client '${settings.name}' may not run WAIT; allow +wait for it.`,
+    );
   }
 
   private explainAbsence(): RedisSentinelError | undefined {

@@ -2,7 +2,9 @@ import { type Address, formatAddress, sameAddress } from '../options/address.js'
 import type { GroupReport, ReplicaReport } from './observe.js';
 
 export interface ReplicaCount {
-  /** How many replicas Sentinel might promote. */
+  /** How many replicas Sentinel knows of and is allowed to promote, whether up or down. */
+  known: number;
+  /** How many of them it might promote now. */
   promotable: number;
   /** How many of them should keep up: all but a master that was replaced and has not come back. */
   expected: number;
@@ -33,7 +35,7 @@ export function countReplicas(evidence: ReplicaEvidence, previous?: ReplicaCount
   // A user who may not list them is still told their number.
   const told = Math.max(0, ...reports.map(({ replicaCount }) => replicaCount));
   if (replicas.length === 0 && told > 0)
-    return { promotable: told, expected: told, hasLiveReplica: true };
+    return { known: told, promotable: told, expected: told, hasLiveReplica: true };
 
   const isAway = (views: ReplicaReport[]): boolean =>
     sameAddress(views[0], replaced) && !views.some(({ isLinked }) => isLinked);
@@ -45,19 +47,30 @@ export function countReplicas(evidence: ReplicaEvidence, previous?: ReplicaCount
     );
     return witnesses.length < needed || !loners.every((one) => witnesses.includes(one));
   });
-  const eligible = possible.filter((views) => views.some(({ isEligible }) => isEligible));
-  const promotable = Math.max(eligible.length, Math.min(possible.length, 1));
+  const [known, promotable] = [countEligible(replicas), countEligible(possible)];
   const hasLiveReplica = sightings.some(({ isUp, isReplica }) => isUp && isReplica);
-  if (reports.length >= needed)
-    return { promotable, expected: promotable - Number(eligible.some(isAway)), hasLiveReplica };
-  if (!previous) return { promotable, expected: promotable, hasLiveReplica };
+  if (reports.length >= needed) {
+    const expected = promotable - Number(possible.filter(isEligible).some(isAway));
+    return { known, promotable, expected, hasLiveReplica };
+  }
+  if (!previous) return { known, promotable, expected: promotable, hasLiveReplica };
 
   // A minority cannot count out what most could not, nor undo what most agreed on.
   const up = replicas.filter((views) => views.some(({ isUp }) => isUp)).length;
   const atLeast = Math.max(previous.promotable, Math.min(up, promotable));
   return {
+    known: Math.max(previous.known, known),
     promotable: atLeast,
     expected: atLeast,
     hasLiveReplica: hasLiveReplica || previous.hasLiveReplica,
   };
+}
+
+function isEligible(views: readonly ReplicaReport[]): boolean {
+  return views.some((view) => view.isEligible);
+}
+
+/** Replicas that may never be promoted count as one, if there are no others. */
+function countEligible(replicas: readonly ReplicaReport[][]): number {
+  return Math.max(replicas.filter(isEligible).length, Math.min(replicas.length, 1));
 }

@@ -47,6 +47,7 @@ export const NO_STANDING: Standing = {
   heardAllAt: -Infinity,
   isContested: false,
   cannotFailOver: false,
+  known: 0,
   promotable: 0,
   expected: 0,
   hasLiveReplica: false,

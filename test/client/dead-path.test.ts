@@ -67,6 +67,21 @@ describe('when the network forgets the open connections', () => {
     expect((await Promise.all(pops)).map((pop) => pop![1]).sort()).toEqual(['a', 'b']);
   });
 
+  it('fails no pop on pooled connections that were forgotten while they rested', async () => {
+    const { client } = await server.start(await restricted());
+    await Promise.all([1, 2, 3].map(() => client.blpop('jobs', 0.01)));
+    server.relay.forget();
+    await server.raw.rpush('jobs', 'a', 'b');
+    await waitFor(async () =>
+      (await server.connections()).every((line) => / idle=[2-9]/.test(line)),
+    );
+
+    expect([await client.blpop('jobs', 1), await client.blpop('jobs', 1)]).toEqual([
+      ['jobs', 'a'],
+      ['jobs', 'b'],
+    ]);
+  });
+
   it('brings back subscriptions and the tracking of the cache', async () => {
     const { app, client, service } = await server.start({ cache: { memory: true } });
     const heard: string[] = [];

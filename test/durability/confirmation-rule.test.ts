@@ -111,23 +111,44 @@ it('asks a contested master for every replica, and any master for as many as wer
   fc.assert(
     fc.property(cases, ({ requirement, count, ...standing }) => {
       const seen = { count, inSync: 2, shortSince: 1_000 };
-      if (!isConfirmed(requirement, seen, { ...NO_STANDING, ...standing }, 5_000)) return;
+      if (
+        !isConfirmed(
+          requirement,
+          seen,
+          { ...NO_STANDING, ...standing, known: standing.promotable },
+          5_000,
+        )
+      )
+        return;
       if (requirement !== 'auto') expect(count).toBeGreaterThanOrEqual(requirement);
       if (standing.isContested)
         expect(count).toBeGreaterThanOrEqual(Math.max(standing.promotable, 1));
-      if (count === 0) expect(standing.safeUntil).toBeGreaterThan(5_000);
+      if (count === 0 && !standing.cannotFailOver)
+        expect(standing.safeUntil).toBeGreaterThan(5_000);
     }),
     SEEDED,
   );
 });
 
-it('goes on with one of two replicas when most sentinels are stopped, but not when they are cut off', () => {
-  const confirms = (stopped: number) => {
-    const standing = assess(NO_STANDING, survey(0, [report(0, [true, false])], stopped));
-    return isConfirmed('auto', { count: 1, inSync: 2, shortSince: 0 }, standing, 60_000);
+it('goes on past a dead replica when the sentinels are stopped, but not when they are cut off', () => {
+  const confirms = (stopped: number, wasUp: boolean) => {
+    const before = assess(
+      NO_STANDING,
+      survey(
+        0,
+        [1, 2, 3].map(() => report(0, [true, wasUp])),
+      ),
+    );
+    const standing = assess(before, survey(60_000, [], stopped));
+    return isConfirmed(
+      'auto',
+      { count: 1, inSync: wasUp ? 2 : 1, shortSince: 0 },
+      standing,
+      60_000,
+    );
   };
 
-  expect([confirms(2), confirms(0)]).toEqual([true, false]);
+  expect([confirms(3, false), confirms(0, false), confirms(3, true)]).toEqual([true, false, false]);
 });
 
 it('does not leave a replica behind while its silent sentinel could lead a failover on old votes', () => {

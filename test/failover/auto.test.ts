@@ -56,3 +56,14 @@ it('needs no sentinel while the replica confirms, and acknowledges nothing with 
   expect(error.message).toContain('neither the replicas nor most sentinels');
   await waitFor(() => client.incr('n'));
 });
+
+it('refuses to start for a user who may not WAIT', async () => {
+  await (await used.master()).acl('SETUSER', 'narrow', 'on', '>secret', '~*', '+@all', '-wait');
+
+  const error = await failureOf(used.start({ ...AUTO, username: 'narrow', password: 'secret' }));
+
+  expect(error).toMatchObject({
+    code: 'INVALID_OPTIONS',
+    message: expect.stringContaining('+wait'),
+  });
+});

@@ -82,7 +82,7 @@ it('tells each client whose writes a promoted replica lacks, and none that chang
   while (Date.now() - cutAt < 2200) {
     await plain.hset('hash', 'field', ++gone);
     await script.eval("return redis.call('incr', KEYS[1])", 1, 'n');
-    await Promise.all([vain.del('missing'), vain.setnx('kept', 2), vain.publish('news', 'x')]);
+    await Promise.all([vain.del('missing'), vain.set('kept', 2, 'NX'), vain.publish('news', 'x')]);
   }
   await redis.connect(redis.sentinels[0]).call('SENTINEL', 'FAILOVER', 'mymaster');
   await waitFor(() => service.topology().master!.port === replica.port);

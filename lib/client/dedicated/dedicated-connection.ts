@@ -122,6 +122,9 @@ export class DedicatedConnection extends Redis {
   }
 
   shutDown(): void {
+    // The promise of `monitor()` waits for nothing else.
+    const isAwaited = this.options.monitor && (this.status as string) !== 'monitoring';
+    if (isAwaited) this.emit('error', new Error('Connection is closed.'));
     this.disconnect();
     this.#connector.shutDown();
   }

@@ -28,11 +28,16 @@ export function isConfirmed(
   now: number,
 ): boolean {
   if (requirement !== 'auto' && count < requirement) return false;
-  if (count > 0 && count >= standing.promotable) return true;
+  if (count > 0 && count >= standing.known) return true;
+  // One that was counted out may come back where this app cannot see it, so that word must be fresh.
+  const isVouchedFor = now < standing.safeUntil;
+  if (count > 0 && count >= standing.promotable && isVouchedFor) return true;
   if (standing.isContested) return false;
-  if (requirement !== 'auto' || (count > 0 && standing.cannotFailOver)) return true;
+  if (requirement !== 'auto') return true;
+  // A firewall can refuse connections too, so this excuses no replica that has just fallen away.
+  if (standing.cannotFailOver && count >= standing.promotable) return true;
 
-  if (now >= standing.safeUntil) return false;
+  if (!isVouchedFor) return false;
   if (count >= Math.min(inSync, standing.promotable)) return true;
   // A replica has just fallen away. It may be on the larger side of a partition, which sentinels
   // that have reached the master since rule out. Or one that we cannot hear may have promoted it.

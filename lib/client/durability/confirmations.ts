@@ -111,7 +111,7 @@ export class Confirmations<Write extends AnsweredWrite> {
     const wentOn = confirmed.some(isAuto);
     this.shortSince = isWaiting && count < this.inSync ? seen.shortSince : undefined;
     if (wentOn || count > this.inSync) this.keptUp = count;
-    const leansOnSentinels = wentOn && count < Math.max(standing.promotable, 1);
+    const leansOnSentinels = wentOn && count < Math.max(standing.known, 1);
     if (isWaiting || (leansOnSentinels && standing.safeUntil - now < RENEW_TRUST_MS))
       this.topology.refresh();
 

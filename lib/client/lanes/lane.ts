@@ -21,6 +21,8 @@ export interface LaneOptions extends NodeLinkOptions {
   capacity?: number;
   /** Whether reads of other keys may pass held writes. Not where a WATCH can tie them together. */
   letsReadsPass?: boolean;
+  /** Whether a connection that has rested must answer a `PING` before it is trusted with a call. */
+  pingsAfterRest?: boolean;
   /** The connection or the hold on writes has changed, or an attempt to connect has failed. */
   onChange?(): void;
   /** Calls were lost or refused. Those that may go again are waiting, and not sent yet. */
@@ -34,6 +36,7 @@ const GIVE_UP_REASONS = {
 };
 
 const DOUBT_CHECK_MS = 50;
+const REST_MS = 1_000;
 
 /** Gets calls to one node in order, across the connections that it takes, or says why it could not. */
 export class Lane implements Flushable {
@@ -146,7 +149,7 @@ export class Lane implements Flushable {
       this.noteFlow();
       return this.link.start();
     }
-    if (this.undecided) return;
+    if (this.undecided || this.isPinging(pending)) return;
     if (this.context.ledger.isInDoubt && !this.options.replica) return this.flushIn(DOUBT_CHECK_MS);
     if (pending.isOpen) this.backoff.noteAnswers();
     this.noteFlow();
@@ -163,6 +166,15 @@ export class Lane implements Flushable {
       }
     }
     pending.flush();
+  }
+
+  private isPinging({ connection }: PendingCalls): boolean {
+    if (!this.options.pingsAfterRest || this.isAwaitingReplies || this.queue.size === 0)
+      return false;
+    if (performance.now() - connection.lastReadAt < REST_MS) return false;
+    const goOn = (): void => this.flushSoon();
+    connection.call(['PING']).then(goOn, goOn);
+    return true;
   }
 
   private send(pending: PendingCalls, call: Call | undefined): boolean {

@@ -88,10 +88,15 @@ export class Pool {
   private openLane(): Lane {
     const lane: Lane = new Lane(this.context, {
       purpose: 'pool',
+      pingsAfterRest: true,
       onRequeue: () => {
         if (this.closeReason) lane.close(this.closeReason);
         else if (this.idle.delete(lane)) lane.close('the connection was closed.');
         else this.inUse.get(lane)?.noteRequeue();
+        // What took one connection has probably taken those that rest, unnoticed.
+        if (lane.connection) return;
+        for (const other of [...this.idle])
+          if (this.idle.delete(other)) other.close('the connection was closed.');
       },
     });
     return lane;
