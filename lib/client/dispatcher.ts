@@ -284,5 +284,8 @@ function shareDeadline(calls: Call[], commandTimeout: number, waitedMs: number):
   );
   const deadline = calls[0]!.startedAt + commandTimeout + waits - waitedMs;
   const pipeline = {};
-  for (const call of calls) Object.assign(call, { deadline, pipeline });
+  for (const call of calls) {
+    call.deadline = deadline;
+    call.pipeline = pipeline;
+  }
 }

@@ -8,7 +8,8 @@ import {
 import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
 import { checkIoredis } from '../wire/check-ioredis.js';
-import { divertPipeline, speedUpCommands } from '../wire/ioredis-internals.js';
+import { speedUpCommands, speedUpScript } from '../wire/ioredis-internals.js';
+import { createPipeline, createTransaction, speedUpPipelines } from '../wire/ioredis-pipeline.js';
 import { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';
 import { DedicatedConnection } from './dedicated/dedicated-connection.js';
@@ -75,7 +76,7 @@ export class RedisSentinelClient extends Redis {
 
   /** A batch of reads for one replica. A write in it is refused, and the batch with it. */
   readPipeline(commands?: unknown[][]): ChainableCommander {
-    return this.divert(super.pipeline(commands), true);
+    return createPipeline(this, this.pipelineSender(true), commands);
   }
 
   /** A batch for the master, as `pipeline()` is. */
@@ -135,8 +136,13 @@ export class RedisSentinelClient extends Redis {
     return command.promise;
   }
 
+  override defineCommand(...[name, definition]: Parameters<Redis['defineCommand']>): void {
+    super.defineCommand(name, definition);
+    speedUpScript(this, name);
+  }
+
   override pipeline(commands?: unknown[][]): ChainableCommander {
-    return this.divert(super.pipeline(commands), false);
+    return createPipeline(this, this.pipelineSender(false), commands);
   }
 
   override multi(options: { pipeline: false }): Promise<'OK'>;
@@ -146,7 +152,7 @@ export class RedisSentinelClient extends Redis {
     if (args.some((arg) => (arg as { pipeline?: boolean } | null)?.pipeline === false)) {
       throw commandRefused('multi', UNCHAINED);
     }
-    return this.divert(super.multi(...(args as [])), false);
+    return createTransaction(this, this.pipelineSender(false), args[0]);
   }
 
   /**
@@ -177,10 +183,8 @@ export class RedisSentinelClient extends Redis {
     return withCallback(Promise.resolve('OK'), callback);
   }
 
-  private divert(pipeline: ChainableCommander, isReadOnly: boolean): ChainableCommander {
-    return divertPipeline(pipeline, this, (commands) =>
-      this[CORE].dispatcher.sendPipeline(commands, this[ROUTE], isReadOnly),
-    );
+  private pipelineSender(isReadOnly: boolean): (commands: Command[]) => void {
+    return (commands) => this[CORE].dispatcher.sendPipeline(commands, this[ROUTE], isReadOnly);
   }
 }
 
@@ -190,7 +194,8 @@ let isPrepared = false;
 function prepare(): void {
   if (isPrepared) return;
   checkIoredis();
-  speedUpCommands(RedisSentinelClient.prototype);
+  speedUpCommands(RedisSentinelClient.prototype, Redis.prototype);
+  speedUpPipelines();
   isPrepared = true;
 }
 

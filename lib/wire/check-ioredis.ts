@@ -1,15 +1,20 @@
 import { Command, Redis } from 'ioredis';
 import { RedisSentinelError } from '../errors.js';
-import { commandBytes, divertPipeline, mapReply, repliesInText } from './ioredis-internals.js';
+import {
+  asFlat,
+  commandBytes,
+  mapReply,
+  repliesInText,
+  speedUpScript,
+} from './ioredis-internals.js';
+import { createPipeline, createTransaction } from './ioredis-pipeline.js';
 
 const get = (options = {}): Command => new Command('get', ['k'], options);
 
-/** What ioredis-internals.ts relies on, each with a trial that sends nothing. */
+/** What ioredis-internals.ts and ioredis-pipeline.ts rely on, each with a trial that sends nothing. */
 const ASSUMPTIONS: Record<string, () => boolean> = {
-  'turn a command into bytes': () =>
-    String(commandBytes(get())) === '*2\r\n$3\r\nget\r\n$1\r\nk\r\n',
-  'flatten arguments': () =>
-    String(new Command('get', { flat: () => ['k'] } as unknown as string[]).args) === 'k',
+  'turn a command into bytes': () => commandBytes(get()) === get().toWritable({}),
+  'flatten arguments': () => String(new Command('get', asFlat(['k'])).args) === 'k',
   'prefix keys': () => String(Reflect.get(get({ keyPrefix: 'p:' }), 'keys')) === 'p:k',
   'tell text from Buffers': () =>
     repliesInText(get({ replyEncoding: 'utf8' })) && !repliesInText(get()),
@@ -20,11 +25,21 @@ const ASSUMPTIONS: Record<string, () => boolean> = {
     command.resolve(7);
     return seen === 7;
   },
+  'define a script'() {
+    const owner = new Redis({ lazyConnect: true });
+    owner.defineCommand('one', { numberOfKeys: 0, lua: 'return 1' });
+    speedUpScript(owner, 'one');
+    let sent: Command[] = [];
+    void createPipeline(owner, (all) => (sent = all), [['one']]).exec();
+    return String(commandBytes(sent[0]!)).includes('return 1');
+  },
   'send a pipeline'() {
     const owner = new Redis({ lazyConnect: true });
     let sent: Command[] = [];
-    void divertPipeline(owner.pipeline().get('a').get('b'), owner, (all) => (sent = all)).exec();
-    return sent.length === 2;
+    void createTransaction(owner, (all) => (sent = all))
+      .get('a')
+      .exec();
+    return String(sent.map(({ name }) => name)) === 'multi,get,exec';
   },
 };
 

@@ -1,8 +1,16 @@
 import type { Socket } from 'node:net';
 import Denque from 'denque';
+import { isLongAscii } from './ascii.js';
 import { nextTick, performance } from './clock.js';
 import { createDecoder } from './resp-decoder.js';
-import { type Argument, type Bytes, encodeCommand, type Fields, joinBytes } from './resp.js';
+import {
+  type Argument,
+  type Bytes,
+  encodeCommand,
+  type Fields,
+  joinBytes,
+  MAX_TEXT_LENGTH,
+} from './resp.js';
 import type { Endpoint } from './socket.js';
 import { withDeadline } from './timers.js';
 
@@ -28,8 +36,10 @@ export interface Identity {
   info?: Fields;
 }
 
-/** Far below V8's longest string. */
-const MAX_TEXT_LENGTH = 2 ** 26;
+/** Fewer commands do not repay a socket write of their own. */
+const MIN_EARLY_COMMANDS = 32;
+/** Joining more text than this needs fresh pages of memory, which cost more than a socket write. */
+const MAX_GATHERED_LENGTH = 2 ** 16;
 /** Past this, callers keep their commands, which can then still be said not to have run. */
 const MAX_UNSENT_BYTES = 2 ** 24;
 
@@ -50,6 +60,7 @@ export class Connection {
   private readonly receivers = new Denque<Receiver>();
   private parts: Bytes[] = [];
   private text = '';
+  private unflushed = 0;
   private isFlushScheduled = false;
 
   constructor(
@@ -83,7 +94,10 @@ export class Connection {
     return this.socket.writableLength > MAX_UNSENT_BYTES;
   }
 
-  /** Adds a command to the next `flush`. */
+  /**
+   * Adds a command to the next `flush`. A crowd leaves in parts, so that the server works on one
+   * while the next is made. Each part is as large as all that is out, which keeps them few.
+   */
   write(bytes: Bytes, receiver: Receiver, replies = 1): void {
     for (let i = 0; i < replies; i++) this.receivers.push(receiver);
     if (typeof bytes === 'string' && this.text.length + bytes.length < MAX_TEXT_LENGTH) {
@@ -92,18 +106,23 @@ export class Connection {
       this.parts.push(this.text, bytes);
       this.text = '';
     }
+    this.unflushed += replies;
+    const out = this.receivers.length - this.unflushed;
+    const isCrowd = this.unflushed >= Math.max(MIN_EARLY_COMMANDS, out);
+    if (isCrowd || this.text.length >= MAX_GATHERED_LENGTH) this.flush();
   }
 
   /** Sends what was written, in one socket write. */
   flush(): void {
     const { parts, text } = this;
+    this.unflushed = 0;
     this.text = '';
     if (parts.length > 0) {
       this.parts = [];
       parts.push(text);
       this.socket.write(joinBytes(parts));
     } else if (text) {
-      this.socket.write(text);
+      this.socket.write(text, isLongAscii(text) ? 'latin1' : 'utf8');
     }
   }
 

@@ -4,7 +4,8 @@
  */
 import { channel } from 'node:diagnostics_channel';
 import { getKeyIndexes, list } from '@ioredis/commands';
-import { type ChainableCommander, Command, Redis } from 'ioredis';
+import { Command, Redis } from 'ioredis';
+import { type Argument, type Bytes, encodeNamedCommand } from './resp.js';
 
 const SAMPLE_ARGS = ['1', '2', '3', '4', '5', '6', '7', '8'];
 
@@ -22,33 +23,67 @@ export const ONE_KEY_COMMANDS: ReadonlySet<string> = new Set(
 );
 
 /**
- * Gives a subclass quicker command methods for plain arguments. ioredis always flattens them and
- * searches them for keys, which is a third of the cost of a call.
+ * Gives a subclass of `Redis` or `Pipeline` quicker command methods. ioredis flattens arguments
+ * slowly and searches them for keys, which is a third of the cost of a call.
  */
-export function speedUpCommands(prototype: Redis): void {
-  const methods = prototype as unknown as Record<string, (...args: unknown[]) => unknown>;
-  for (const name of prototype.getBuiltinCommands()) {
-    if (Object.hasOwn(prototype, name) || Object.hasOwn(Redis.prototype, name)) continue;
+export function speedUpCommands(prototype: object, parent: object): void {
+  const methods = prototype as Record<string, (...args: unknown[]) => unknown>;
+  for (const name of Redis.prototype.getBuiltinCommands()) {
+    if (Object.hasOwn(prototype, name) || Object.hasOwn(parent, name)) continue;
     const hasOneKey = ONE_KEY_COMMANDS.has(name);
     for (const [method, replyEncoding] of [
       [name, 'utf8'],
       [`${name}Buffer`, null],
     ] as const) {
       const stock = methods[method]!;
-      methods[method] = function (this: Redis, ...args: unknown[]): unknown {
-        for (const arg of args) {
-          if (typeof arg === 'function' || Array.isArray(arg)) return stock.apply(this, args);
-        }
-        const flat = { flat: () => args } as unknown as string[];
+      methods[method] = function (this: Redis, ...given: unknown[]): unknown {
+        if (typeof given[given.length - 1] === 'function') return stock.apply(this, given);
+        const args = flatten(given);
         let { keyPrefix } = this.options;
         if (keyPrefix && hasOneKey && typeof args[0] === 'string') {
           args[0] = keyPrefix + args[0];
           keyPrefix = undefined;
         }
-        return this.sendCommand(new Command(name, flat, { keyPrefix, replyEncoding }));
+        return this.sendCommand(new Command(name, asFlat(args), { keyPrefix, replyEncoding }));
       };
     }
   }
+}
+
+/** Spares a script of `defineCommand` the same flattening. */
+export function speedUpScript(client: Redis, name: string): void {
+  type Scripts = Record<string, { Command: typeof Command }>;
+  const script = (client as unknown as { scriptsSet: Scripts }).scriptsSet[name]!;
+  script.Command = class extends script.Command {
+    constructor(commandName: string, args: unknown[] = [], options?: object) {
+      super(commandName, asFlat(flatten(args)), options);
+    }
+  };
+}
+
+/** Arguments that `Command` takes as they are. */
+export function asFlat(args: unknown[]): string[] {
+  return new FlatArguments(args) as unknown as string[];
+}
+
+/** All that `Command` asks of its arguments. */
+class FlatArguments {
+  constructor(private readonly args: unknown[]) {}
+
+  flat(): unknown[] {
+    return this.args;
+  }
+}
+
+/** As `args.flat()`, several times as fast. It may return `args` itself. */
+function flatten(args: unknown[]): unknown[] {
+  if (!args.some(Array.isArray)) return args;
+  const flat: unknown[] = [];
+  for (const arg of args) {
+    if (!Array.isArray(arg)) flat.push(arg);
+    else arg.forEach((item) => flat.push(item));
+  }
+  return flat;
 }
 
 /** False for the `…Buffer` variant of a command. */
@@ -56,9 +91,32 @@ export function repliesInText(command: Command): boolean {
   return (command as unknown as { replyEncoding?: string }).replyEncoding === 'utf8';
 }
 
-/** One made by `defineCommand` goes with its source, as it does to any socket that is new to it. */
-export function commandBytes(command: Command): string | Buffer {
-  return command.toWritable({});
+/** Whether a callback or a tracer sees a command's reply, and not only its pipeline. */
+export function isWatched(command: Command): boolean {
+  return (command as unknown as { callback?: unknown }).callback !== undefined || isTraced();
+}
+
+/** The source of each script of `defineCommand`, by the subclass of `Command` that ioredis made for it. */
+const scriptSources = new WeakMap<object, Command['args'][0]>();
+
+/** One made by `defineCommand` becomes an `EVAL`, as it does on any socket that is new to it. */
+export function commandBytes(command: Command): Bytes {
+  if (command.constructor !== Command) {
+    const source = scriptSources.get(command.constructor);
+    if (source === undefined) return subclassBytes(command);
+    command.name = 'eval';
+    command.args[0] = source;
+  }
+  return encodeNamedCommand(command.name, command.args as Argument[]);
+}
+
+/** Slow for a script, as ioredis keeps each socket that it is shown in a WeakSet. */
+function subclassBytes(command: Command): Bytes {
+  const { name } = command;
+  const bytes = command.toWritable({});
+  const isScript = name === 'evalsha' && command.name === 'eval';
+  if (isScript) scriptSources.set(command.constructor, command.args[0]!);
+  return bytes;
 }
 
 /** Reshapes a command's reply, inside a transaction too. */
@@ -79,25 +137,6 @@ function withoutCredentials(name: string, args: Command['args']): unknown[] {
   // Older versions cannot tell which of the arguments are secret.
   const mayHoldSome = /^(acl|auth|config|hello|migrate|sentinel)$/i.test(name);
   return mayHoldSome ? args.map(() => '[REDACTED]') : args;
-}
-
-/** Makes `exec()` hand over all of a pipeline's commands at once, instead of one by one. */
-export function divertPipeline(
-  pipeline: ChainableCommander,
-  owner: Redis,
-  send: (commands: Command[]) => void,
-): ChainableCommander {
-  const commands: Command[] = [];
-  const redis = {
-    _buildBatchContext: (size: number) => owner._buildBatchContext(size),
-    sendCommand(command: Command, stream?: unknown): unknown {
-      // With no stream, it is ioredis sending a script again after NOSCRIPT.
-      if (!stream) return owner.sendCommand(command);
-      if (commands.push(command) === pipeline.length) send(commands);
-      return command.promise;
-    },
-  };
-  return Object.assign(pipeline, { redis });
 }
 
 /* eslint-disable @typescript-eslint/unbound-method -- compared, never called */

@@ -172,7 +172,8 @@ class RespDecoder {
   private lineValue(type: number, chunk: Buffer, start: number, end: number): unknown {
     if (type === NULL) return null;
     if (type === STATUS && !this.isText) return chunk.subarray(start, end);
-    if (type === STATUS && isOk(chunk, start, end)) return 'OK';
+    const known = type === STATUS ? commonStatus(chunk, start, end) : undefined;
+    if (known) return known;
     const text = textOf(chunk, start, end);
     if (type === STATUS) return text;
     if (type === ERROR) return replyError(text);
@@ -247,8 +248,14 @@ function lineEnd(before: Buffer, chunk: Buffer): number {
   return at < 0 ? Infinity : at + 2;
 }
 
-function isOk(chunk: Buffer, start: number, end: number): boolean {
-  return end - start === 2 && chunk[start] === 0x4f && chunk[start + 1] === 0x4b;
+/** For the two statuses that come in crowds, comparing is quicker than decoding. */
+function commonStatus(chunk: Buffer, start: number, end: number): string | undefined {
+  const status = end - start === 2 ? 'OK' : 'QUEUED';
+  if (end - start !== status.length) return undefined;
+  for (let i = 0; i < status.length; i++) {
+    if (chunk[start + i] !== status.charCodeAt(i)) return undefined;
+  }
+  return status;
 }
 
 function replyError(message: string): Error {

@@ -1,23 +1,53 @@
+import { utf8Size } from './ascii.js';
+
 export type Argument = string | Buffer | number;
 
 /** Text where it can be, since joining strings is cheaper than joining Buffers. */
 export type Bytes = string | Buffer;
 
+/** What stands before a string of each size, with the end of the line before it. */
+const SIZE_LINES = Array.from({ length: 1_024 }, (_, size) => `\r\n$${size}\r\n`);
+
+const sizeLine = (size: number): string => SIZE_LINES[size] ?? `\r\n$${size}\r\n`;
+
 export function encodeCommand(args: readonly Argument[]): Bytes {
+  return encodeAfter(`*${args.length}`, args);
+}
+
+/** For a caller that keeps the name apart from the arguments. */
+export function encodeNamedCommand(name: string, args: readonly Argument[]): Bytes {
+  return encodeAfter(`*${args.length + 1}` + sizeLine(Buffer.byteLength(name)) + name, args);
+}
+
+function encodeAfter(head: string, args: readonly Argument[]): Bytes {
   let parts: Bytes[] | undefined;
-  let text = `*${args.length}\r\n`;
+  let text = head;
   for (const arg of args) {
     if (typeof arg === 'object') {
-      (parts ??= []).push(`${text}$${arg.length}\r\n`, arg);
-      text = '\r\n';
+      (parts ??= []).push(text + sizeLine(arg.length), arg);
+      text = '';
     } else {
       const value = typeof arg === 'string' ? arg : String(arg);
-      text += `$${Buffer.byteLength(value)}\r\n${value}\r\n`;
+      text += sizeLine(utf8Size(value)) + value;
     }
   }
+  text += '\r\n';
   if (!parts) return text;
   parts.push(text);
   return joinBytes(parts);
+}
+
+/** Far below V8's longest string. */
+export const MAX_TEXT_LENGTH = 2 ** 26;
+
+export function concatBytes(parts: readonly Bytes[]): Bytes {
+  let text = '';
+  for (const part of parts) {
+    const isText = typeof part === 'string' && text.length + part.length < MAX_TEXT_LENGTH;
+    if (!isText) return joinBytes(parts);
+    text += part;
+  }
+  return text;
 }
 
 export function joinBytes(parts: readonly Bytes[]): Buffer {

@@ -5,27 +5,25 @@ import { Command, Redis } from 'ioredis';
 import { checkIoredis } from '../../lib/wire/check-ioredis.js';
 import {
   commandBytes,
-  divertPipeline,
   isTraced,
   mapReply,
   repliesInText,
   showToTracers,
   speedUpCommands,
+  speedUpScript,
 } from '../../lib/wire/ioredis-internals.js';
+import { createPipeline, createTransaction } from '../../lib/wire/ioredis-pipeline.js';
 
 /** The commands that ioredis makes for `build`, with nothing sent. */
-function collect(build: (client: any, divert: (pipeline: any) => any) => Promise<unknown>) {
-  const client = new Redis({ lazyConnect: true });
+function collect(build: (client: any, send: (all: Command[]) => void) => Promise<unknown>) {
   const batches: Command[][] = [];
-  const result = build(client, (pipeline) =>
-    divertPipeline(pipeline, client, (all) => batches.push(all)),
-  );
+  const result = build(new Redis({ lazyConnect: true }), (all) => batches.push(all));
   return { batches, result };
 }
 
 it('hands over a transaction whole, and reshapes the replies inside it', async () => {
-  const { batches, result } = collect((client, divert) =>
-    divert(client.multi()).get('a').getBuffer('b').exec(),
+  const { batches, result } = collect((client, send) =>
+    createTransaction(client, send).get('a').getBuffer('b').exec(),
   );
   const [[multi, get, getBuffer, exec]] = batches;
   mapReply(get, (reply) => `${reply}!`);
@@ -41,14 +39,15 @@ it('hands over a transaction whole, and reshapes the replies inside it', async (
 });
 
 it("sends a defined script's source each time", () => {
-  const { batches } = collect((client, divert) => {
+  const { batches } = collect((client, send) => {
     client.defineCommand('mine', { numberOfKeys: 0, lua: 'return 1' });
-    return divert(client.pipeline()).mine().exec();
+    speedUpScript(client, 'mine');
+    return createPipeline(client, send, [['mine'], ['mine']]).exec();
   });
 
-  const sent = [1, 2].map(() => String(commandBytes(batches[0][0])).includes('return 1'));
+  const sent = [0, 0, 1].map((at) => String(commandBytes(batches[0][at])));
 
-  expect(sent).toEqual([true, true]);
+  expect(sent).toEqual(Array(3).fill(new Command('eval', ['return 1', 0]).toWritable({})));
 });
 
 it("shows a command once on ioredis's diagnostics channel, and only when someone listens", () => {
@@ -66,7 +65,7 @@ it("shows a command once on ioredis's diagnostics channel, and only when someone
 
 it('makes the same commands by the quick way as ioredis does', () => {
   class Quick extends Redis {}
-  speedUpCommands(Quick.prototype);
+  speedUpCommands(Quick.prototype, Redis.prototype);
   const [stock, quick] = [Redis, Quick].map((Client) => {
     const client: any = new Client({ lazyConnect: true, keyPrefix: 'p:' });
     client.sendCommand = (command: Command) => [command.name, command.args, repliesInText(command)];
@@ -86,6 +85,8 @@ it('makes the same commands by the quick way as ioredis does', () => {
     Buffer.from('b'),
     { f: 'v' },
     ['a', 'b'],
+    [['nested'], undefined],
+    Object.assign([], { 1: 'after a hole' }),
   );
 
   for (const args of fc.sample(fc.array(arg, { maxLength: 8 }), { seed: 20261220, numRuns: 40 })) {
@@ -93,6 +94,31 @@ it('makes the same commands by the quick way as ioredis does', () => {
       names.flatMap((name: string) => [client[name](...args), client[`${name}Buffer`](...args)]);
     expect(JSON.stringify(made(quick))).toBe(JSON.stringify(made(stock)));
   }
+});
+
+it('turns a command into the same bytes as ioredis does', () => {
+  const long = fc
+    .tuple(
+      fc.constantFrom(1_023, 1_024, 2_047, 65_535, 140_000),
+      fc.string({ unit: 'binary', maxLength: 1 }),
+    )
+    .map(([length, last]) => 'a'.repeat(length) + last);
+  const odd = fc.constantFrom<unknown>(
+    null,
+    '\ud800',
+    `${'a'.repeat(70_000)}é`,
+    `${'a'.repeat(3_000)}\u0141`,
+  );
+  const bytes = fc.uint8Array().map((array) => Buffer.from(array));
+  const arg = fc.oneof(fc.string({ unit: 'binary' }), fc.double(), bytes, long, odd);
+
+  fc.assert(
+    fc.property(fc.string({ unit: 'grapheme' }), fc.array(arg, { maxLength: 5 }), (name, args) => {
+      const command = new Command(`x${name}`, args as string[]);
+      return Buffer.from(commandBytes(command)).equals(Buffer.from(command.toWritable({})));
+    }),
+    { seed: 20261220, numRuns: 300 },
+  );
 });
 
 it('names the assumption that another ioredis breaks, and the versions that work', () => {

@@ -1,7 +1,7 @@
 import type { Command } from 'ioredis';
 import type { Connection } from '../../wire/connection.js';
-import { attributeError, commandBytes } from '../../wire/ioredis-internals.js';
-import { type Bytes, joinBytes } from '../../wire/resp.js';
+import { attributeError, commandBytes, isWatched } from '../../wire/ioredis-internals.js';
+import { type Bytes, concatBytes } from '../../wire/resp.js';
 import type { Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
 import { Call, type Keys, keysOfAll } from './call.js';
@@ -40,17 +40,21 @@ export class TransactionCall extends Call {
     return this.members.some((member) => member.observes);
   }
 
+  /** `EXEC` itself replies in Buffers, which ioredis then turns into text for each member. */
+  override get wantsText(): boolean {
+    return !isWatched(this.exec) && this.members.every((member) => member.wantsText);
+  }
+
   keys(): Keys {
     return keysOfAll(this.members);
   }
 
   encode(connection: Connection): Bytes {
     this.received = [];
-    return joinBytes([
-      commandBytes(this.multi),
-      ...this.members.map((member) => member.encode(connection)),
-      commandBytes(this.exec),
-    ]);
+    const parts = [commandBytes(this.multi)];
+    for (const member of this.members) parts.push(member.encode(connection));
+    parts.push(commandBytes(this.exec));
+    return concatBytes(parts);
   }
 
   override receive(reply: unknown): boolean {
@@ -99,15 +103,15 @@ export class TransactionCall extends Call {
 }
 
 function effectOfAll(members: readonly CommandCall[]): Effect {
-  const observed = new KeySet();
+  let observed: KeySet | undefined;
   let effect: Effect = 'read';
   for (const member of members) {
     if (member.effect !== 'read') {
       // A second run would read what the first one wrote.
-      if (member.effect === 'write' || observed.overlaps(member.keys())) return 'write';
+      if (member.effect === 'write' || observed?.overlaps(member.keys())) return 'write';
       effect = 'repeatable';
     }
-    if (member.observes) observed.add(member.keys());
+    if (member.observes) (observed ??= new KeySet()).add(member.keys());
   }
   return effect;
 }

@@ -25,17 +25,20 @@ export function planPipeline(
   let openAt = -1;
   for (const step of steps) {
     if (step.info.name === 'exec' && openAt >= 0) {
-      const [multi, ...inner] = units.splice(openAt) as [PipelineStep, ...PipelineStep[]];
-      units.push({ multi: multi.command, steps: inner, exec: step.command });
+      const inner = units.splice(openAt + 1) as PipelineStep[];
+      const multi = (units[openAt] as PipelineStep).command;
+      units[openAt] = { multi, steps: inner, exec: step.command };
       openAt = -1;
     } else {
       if (step.info.name === 'multi' && openAt < 0) openAt = units.length;
       units.push(step);
     }
   }
-  for (const step of units.flatMap((unit) => ('steps' in unit ? unit.steps : unit))) {
-    const refusal = admit(step);
-    if (refusal) return refusal;
+  for (const unit of units) {
+    for (const step of 'steps' in unit ? unit.steps : [unit]) {
+      const refusal = admit(step);
+      if (refusal) return refusal;
+    }
   }
   return units;
 }

@@ -1,0 +1,3 @@
+import { testPipelineParity } from './pipeline-parity.js';
+
+testPipelineParity();
