@@ -30,7 +30,7 @@ export function ensureRedisServer() {
     try {
       unpack(cache, {
         packages: hasOpenssl() ? ['redis-tools'] : ['redis-tools', 'openssl'],
-        programs: ['redis-server', 'redis-cli', 'openssl'],
+        programs: ['redis-server', 'redis-cli', 'redis-benchmark', 'openssl'],
       });
     } catch (error) {
       console.error(error.message);

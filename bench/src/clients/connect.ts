@@ -1,6 +1,6 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { type RedisSentinelOptions, RedisSentinelService } from 'nestjs-redis-sentinel';
-import { createClient, createSentinel } from 'redis';
+import { createSentinel } from 'redis';
 import { startApp } from '../harness/setup.js';
 
 /** The commands that the suites need, the same for every client. */
@@ -59,11 +59,11 @@ export const TUNED_FOR_FAULTS: RedisOptions = {
   reconnectOnError: (error) => (error.message.includes('READONLY') ? 2 : false),
 };
 
-/** With `direct`, a plain connection to the master, which is node-redis at its fastest. */
-export async function nodeRedis(redis: Servers, { direct = false } = {}): Promise<Client> {
-  const client = direct
-    ? createClient({ socket: addressOf(await redis.master()) })
-    : createSentinel({ name: 'mymaster', sentinelRootNodes: redis.sentinels.map(addressOf) });
+export async function nodeRedis(redis: Servers): Promise<Client> {
+  const client = createSentinel({
+    name: 'mymaster',
+    sentinelRootNodes: redis.sentinels.map(addressOf),
+  });
   client.on('error', ignore);
   await client.connect();
   return {

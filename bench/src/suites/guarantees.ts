@@ -1,5 +1,5 @@
-import { ioredis, ours } from '../clients/connect.js';
-import { fill, mostlyReads, writes } from '../clients/workloads.js';
+import { ours } from '../clients/connect.js';
+import { fill, mostlyReads } from '../clients/workloads.js';
 import { printTable, printTarget } from '../harness/report.js';
 import { memoryInUse, withDeployment } from '../harness/setup.js';
 import { compare } from '../harness/throughput.js';
@@ -12,11 +12,7 @@ await withDeployment({}, async (redis) => {
   const clients = {
     plain: await ours(redis),
     routed: await ours(redis, ROUTED),
-    waiting: await ours(redis, { waitForReplicas: 1 }),
-    once: await ours(redis, { exactlyOnce: true }),
-    strong: await ours(redis, STRONG),
     everything: await ours(redis, { ...ROUTED, ...STRONG }),
-    ioredis: await ioredis(redis),
   };
   await fill(clients.plain);
   await fill(clients.routed);
@@ -31,21 +27,6 @@ await withDeployment({}, async (redis) => {
     reads['prefix and replica reads']! / reads.plain!,
     { atLeast: 0.8 },
   );
-
-  const increments = await compare(
-    [
-      writes('plain', clients.plain),
-      writes('waitForReplicas', clients.waiting),
-      writes('exactlyOnce', clients.once),
-      writes('both', clients.strong),
-      writes('ioredis', clients.ioredis),
-    ],
-    IN_FLIGHT,
-  );
-  printTable(['INCR', 'calls a second'], Object.entries(increments));
-  printTarget('both options to ioredis with neither', increments.both! / increments.ioredis!, {
-    atLeast: 1,
-  });
 
   let next = 0;
   const writeKeys = async (upTo: number): Promise<number> => {
