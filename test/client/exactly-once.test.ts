@@ -78,6 +78,15 @@ it('leaves its records out of DBSIZE and RANDOMKEY', async () => {
   ]);
 });
 
+it("leaves another client's records out of DBSIZE", async () => {
+  const { client, service } = await server.start({ exactlyOnce: true, clients: { other: {} } });
+  await server.raw.mset(Array.from({ length: 3_000 }, (_, n) => [`k${n}`, n]).flat());
+  await Promise.all(Array.from({ length: 50 }, () => service.client('other').eval('return 1', 0)));
+  await client.set('own', 1);
+
+  expect([await server.raw.dbsize(), await client.dbsize()]).toEqual([3_052, 3_001]);
+});
+
 it('judges what a batch changed by each of its replies', async () => {
   const { client } = await server.start({ exactlyOnce: true });
   const acknowledged = jest.spyOn(coreOf(client).context.ledger, 'acknowledge');
