@@ -59,6 +59,7 @@ const DECLARES_NO_WRITES = /^#!lua .*\bno-writes\b/;
 const upper = (arg: unknown): string => (String(arg).length > 16 ? '' : String(arg).toUpperCase());
 const READ: Partial<CommandInfo> = { effect: 'read', observes: true };
 const REPEAT: Partial<CommandInfo> = { effect: 'repeatable' };
+const REPEAT_OBSERVING: Partial<CommandInfo> = { effect: 'repeatable', observes: true };
 
 const blocksAt = (at: number, unit = 1000): Partial<CommandInfo> => ({
   block: { at, unit },
@@ -81,7 +82,7 @@ const readsWith =
   (args) =>
     subcommands.has(upper(args[0])) && READ;
 const expiresLater: Refinement = (args) =>
-  args.length === 2 && Number(args[1]) > 0 && { ...REPEAT, observes: true };
+  args.length === 2 && Number(args[1]) > 0 && REPEAT_OBSERVING;
 
 /** For the commands whose nature depends on their arguments. */
 const REFINEMENTS: Record<string, Refinement> = {
