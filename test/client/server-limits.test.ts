@@ -24,6 +24,7 @@ it.each([
   ['client-query-buffer-limit', false],
   ['client-query-buffer-limit', true],
   ['proto-max-bulk-len', false],
+  ['proto-max-bulk-len', true],
 ])('fails a request past %s alone (exactlyOnce: %s)', async (limit, exactlyOnce) => {
   await server.raw.config('SET', limit, '1mb');
   const { client } = await server.start({ ...direct(), exactlyOnce, commandTimeout: '1m' });
@@ -51,6 +52,22 @@ it('fails a reply past client-output-buffer-limit, and lets the others go on', a
     message: expect.stringContaining('client-output-buffer-limit'),
   });
   expect(await Promise.all([...others, ...later])).toEqual([...Array(10).fill('OK'), ...count(10)]);
+});
+
+it('fails only the large reply among writes that share a record', async () => {
+  await server.raw.set('large', LARGE);
+  await server.raw.config('SET', 'client-output-buffer-limit', 'normal 1mb 0 0');
+  const { client } = await server.start({ ...direct(), exactlyOnce: true, commandTimeout: '1m' });
+
+  const before = count(15).map(() => client.incr('n'));
+  const large = failureOf(client.getdel('large'));
+  const after = count(15).map(() => client.incr('n'));
+
+  expect(await Promise.all([...before, ...after])).toEqual(count(30));
+  expect(await large).toMatchObject({
+    code: 'OUTCOME_UNKNOWN',
+    message: expect.stringMatching(/^GETDEL.*client-output-buffer-limit/),
+  });
 });
 
 it('probes a long refusal with one call, and then sends the rest in order', async () => {

@@ -1,6 +1,7 @@
 import { bareMessage } from '../../wire/refusal.js';
 import type { Argument } from '../../wire/resp.js';
 import { DataChange, dataChangeOf } from '../durability/data-change.js';
+import { mustGoAlone } from '../lanes/oversize.js';
 import type { CommandCall } from './command-call.js';
 import { LuaScript } from './lua-script.js';
 import { RecordedCall, type Recorder } from './recorded-call.js';
@@ -14,10 +15,7 @@ const MAX_ARGUMENTS = 7_000;
  * its length, which is negative if it does. A transaction that MULTI would refuse as a whole writes
  * nothing, and returns the text of a full server's error, or else nil.
  */
-const BATCH = new LuaScript(
-  'batch',
-  'recorded',
-  `
+const BODY = `
 local function each(visit)
   local at, results = 3, {}
   while at <= #ARGV do
@@ -47,8 +45,26 @@ return each(function(first, last, needsMemory)
   -- As a Lua number, the largest integer rounds up and would overflow.
   if reply == 2 ^ 63 then return reply - 1024 end
   return reply
-end)`,
-);
+end)`;
+
+const LEFT_OUT = 'LEFTOUT the reply is too large';
+
+/** Leaves out the largest replies, until the rest take 64 kB at most. */
+const TRIM = `
+local order, sizes, total = {}, {}, 0
+for at, one in ipairs(reply) do
+  order[at], sizes[at] = at, #cmsgpack.pack(one)
+  total = total + sizes[at]
+end
+table.sort(order, function(a, b) return sizes[a] > sizes[b] end)
+for _, at in ipairs(order) do
+  if total <= 2 ^ 16 then break end
+  reply[at], total = { err = '${LEFT_OUT}' }, total - sizes[at]
+end
+return reply`;
+
+const BATCH = new LuaScript('batch', 'recorded', BODY);
+const TRIMMED_BATCH = new LuaScript('batch', 'recorded', BODY, TRIM);
 
 /** How a script words its refusal of a command that is unknown, malformed or forbidden. */
 const SCRIPT_WORDING =
@@ -60,6 +76,8 @@ export function canBeRecorded({ info, command }: CommandCall): boolean {
 
 /** Commands or one transaction, run by one script under one record. */
 export class RecordedBatch extends RecordedCall {
+  private closesInCompany?: number;
+
   constructor(
     recorder: Recorder,
     private readonly work: CommandCall[] | TransactionCall,
@@ -75,7 +93,7 @@ export class RecordedBatch extends RecordedCall {
       const size = command.args.length + 1;
       args.push(info.needsMemory ? -size : size, command.name, ...(command.args as Argument[]));
     }
-    const run = { source: BATCH.source, keys: [], args, needsRedis7: isTransaction };
+    const run = { keys: [], args, needsRedis7: isTransaction };
     super(recorder, isTransaction ? [work] : work, run);
   }
 
@@ -87,6 +105,15 @@ export class RecordedBatch extends RecordedCall {
       const isWrite = effect !== 'read' && !(reply[index] instanceof Error);
       return isWrite ? Math.max(most, dataChangeOf(name, reply[index])) : most;
     }, DataChange.None);
+  }
+
+  /** Once it has lost the connection by itself, one command's reply must not fail the others. */
+  protected sourceForAttempt(): string {
+    if (!mustGoAlone(this) || this.work instanceof TransactionCall || this.work.length === 1) {
+      return BATCH.source;
+    }
+    this.closesInCompany ??= this.closes;
+    return (this.closes > this.closesInCompany ? TRIMMED_BATCH : BATCH).source;
   }
 
   protected resolve(replies: unknown): void {
@@ -101,6 +128,12 @@ export class RecordedBatch extends RecordedCall {
       const reply = (replies as unknown[])[index];
       if (reply instanceof Error && SCRIPT_WORDING.test(bareMessage(reply))) {
         return recorder.sendPlain(call);
+      }
+      if (reply instanceof Error && reply.message === LEFT_OUT) {
+        call.mayHaveRun = true;
+        return call.giveUp(
+          'it keeps losing the connection. Its reply is probably past client-output-buffer-limit.',
+        );
       }
       call.receive(reply);
       call.deliver();

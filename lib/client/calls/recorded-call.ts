@@ -15,8 +15,6 @@ export interface Recorder {
 }
 
 export interface RecordedRun {
-  /** Made by `recordOnce`. */
-  source: string;
   keys: readonly Argument[];
   args: readonly Argument[];
   /** Before Redis 7, a script can neither ask the ACL nor catch an error whole. */
@@ -55,14 +53,18 @@ export abstract class RecordedCall extends Call {
   }
 
   encode(connection: Connection): Bytes {
-    const { source, keys, args, needsRedis7 } = this.run;
+    const { keys, args, needsRedis7 } = this.run;
     if (needsRedis7 && isBeforeRedis7(connection)) {
       const { version } = connection.identity;
       throw commandRefused(this.name, `exactlyOnce needs Redis 7 for it, and this is ${version}.`);
     }
     const { records } = this.recorder;
-    return encodeRecorded(source, keys, args, (this.recordId ??= records.issue()), records.ttl);
+    this.recordId ??= records.issue();
+    return encodeRecorded(this.sourceForAttempt(), keys, args, this.recordId, records.ttl);
   }
+
+  /** Made by `recordOnce`. */
+  protected abstract sourceForAttempt(): string;
 
   /** Each part gets an error under its own name, and a read among them is only unavailable. */
   override giveUp(reason: string, cause?: unknown): void {
@@ -77,7 +79,10 @@ export abstract class RecordedCall extends Call {
 
   /** The script was turned away before it read its record, which says nothing of an earlier attempt. */
   protected reject(error: Error): void {
-    if (this.mayHaveRun) return this.giveUpParts('Redis refused to look for its record.', error);
+    if (this.mayHaveRun) {
+      const why = FORBIDDEN.test(error.message) ? 'the ACL forbids it' : error.message;
+      return this.giveUpParts(`Redis refused to look for its record (${why}).`, error);
+    }
     const mayBeUsersKey = this.run.keys.length > 0 && /^NOPERM.* keys?\b/.test(error.message);
     if (
       FORBIDDEN.test(error.message) &&

@@ -31,7 +31,7 @@ export class RecordedScript extends RecordedCall {
     const maySelect = script.mentionsSelect || args.some(isSelect);
     args.push(maySelect ? recorder.context.settings.db : '');
     const keys = given.slice(2, firstArg);
-    super(recorder, [call], { source: script.source, keys, args, needsRedis7: true });
+    super(recorder, [call], { keys, args, needsRedis7: true });
   }
 
   override get wantsText(): boolean {
@@ -47,6 +47,10 @@ export class RecordedScript extends RecordedCall {
   override refusal(): Refusal | undefined {
     const reply = this.reply as Error | unknown[];
     return refusalIn(Array.isArray(reply) && String(reply[0]) === '.' ? reply[1] : reply);
+  }
+
+  protected sourceForAttempt(): string {
+    return this.script.source;
   }
 
   protected resolve(reply: unknown): void {
