@@ -100,12 +100,13 @@ export function assess(previous: Standing, survey: Survey): Standing {
 /**
  * A sentinel keeps its peers' votes that the master is down, even once there is a new master: for
  * five seconds, and on Valkey 9 for longer. Cut off with them, it has a quorum by itself, and is
- * elected if the cut ends before its election does.
+ * elected if the cut ends before its election does. One that stands for election, or leads, is past
+ * needing a quorum.
  */
 function mayActAlone(report: GroupReport, now: number): boolean {
   const electionMs = Math.min(report.failoverTimeoutMs, MAX_ELECTION_MS);
   return (
-    report.holdsDownVotes &&
+    (report.holdsDownVotes || report.isChallenged || report.isPromoting) &&
     now - report.askedAt < report.downAfterMs + electionMs + UNHEARD_FAILOVER_MS
   );
 }

@@ -165,3 +165,14 @@ it('does not leave a replica behind while its silent sentinel could lead a failo
     true,
   ]);
 });
+
+it('does not count out a replica that the leader of a failover reaches', () => {
+  const others = [report(0, [true, false]), report(0, [true, false])];
+  const confirms = (leaderReachesIt: boolean) => {
+    const reports = [...others, report(0, [true, leaderReachesIt], { isPromoting: true })];
+    const standing = assess(NO_STANDING, { ...survey(0, reports), isHolding: true });
+    return isConfirmed('auto', { count: 1, inSync: 2, shortSince: 0 }, standing, 1);
+  };
+
+  expect([confirms(true), confirms(false)]).toEqual([false, true]);
+});

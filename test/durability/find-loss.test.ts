@@ -8,6 +8,7 @@ const at = (history: string, offset: number, more: Partial<Position> = {}): Posi
   runId: history,
   history,
   offset,
+  hasKeys: true,
   startedEmpty: false,
   changes: undefined,
   liveReplicas: 0,

@@ -141,3 +141,14 @@ it('neither reads from nor reports a master that comes back empty while it is be
   await redis.waitUntilReady();
   expect(ofType(events, 'writes-lost')).toEqual([]);
 });
+
+it('says nothing when a server whose queue was drained comes back as empty as it was', async () => {
+  const { client, events } = await used.start();
+  await client.rpush('jobs', 'job');
+  await client.lpop('jobs');
+
+  await used.redis.restart(await used.redis.master());
+
+  expect(await client.exists('jobs')).toBe(0);
+  expect(ofType(events, 'writes-lost')).toEqual([]);
+});

@@ -28,9 +28,7 @@ export function findLoss(spans: readonly Span[], now: Position): Loss | undefine
   const { forkedFrom: fork } = now;
   const isShared = ({ start }: Span): boolean => !!start && start.history === fork?.history;
   const lastShared = spans.findLastIndex(isShared);
-  const isReset =
-    now.startedEmpty && spans.findLast(({ start }) => start)?.start?.runId !== now.runId;
-  if (lastShared < 0 && !isReset) return undefined;
+  if (lastShared < 0 && !wasEmptied(spans, now)) return undefined;
 
   const isGone = (span: Span, at: number): boolean =>
     at > lastShared ? !!span.start : isShared(span) && span.start!.offset >= fork!.offset;
@@ -46,6 +44,14 @@ export function findLoss(spans: readonly Span[], now: Position): Loss | undefine
     atMost: doubtful.reduce((sum, span) => sum + span.acknowledged, 0),
     since: Math.min(...doubtful.map((span) => span.earliest)),
   };
+}
+
+/** A server that its app keeps emptying, as one for locks or a queue, is rightly found empty. */
+function wasEmptied(spans: readonly Span[], now: Position): boolean {
+  const last = spans.findLastIndex(({ start }) => start);
+  const before = spans[last]?.start;
+  if (!now.startedEmpty || !before || before.runId === now.runId) return false;
+  return before.hasKeys || spans.slice(0, last).every(({ change }) => change === DataChange.None);
 }
 
 /** What a script did is not in its reply, so the server's own count of changes has to tell. */

@@ -8,6 +8,7 @@ export interface Position {
   offset: number;
   /** The history that it followed until it was promoted or restarted, and how far. */
   forkedFrom?: { history: string; offset: number };
+  hasKeys: boolean;
   /** It is known to have none of the data from before this run. */
   startedEmpty: boolean;
   /** The size of its append-only file, if it keeps one. */
@@ -32,7 +33,7 @@ export function parsePosition(
   if (!info?.master_replid || info.loading === '1') return undefined;
   const names = Object.keys(info);
   const forkOffset = Number(info.second_repl_offset) - 1;
-  const hasNoKeys = 'run_id' in info && !names.some((name) => /^db\d+$/.test(name));
+  const hasKeys = names.some((name) => /^db\d+$/.test(name));
   const aofBytes = info.aof_current_size ? Number(info.aof_current_size) : undefined;
   // Others may have written since its start. Keys from an append-only file's tail are not counted
   // as loaded, but a file that was loaded has not shrunk.
@@ -40,12 +41,14 @@ export function parsePosition(
     (aofBytes === undefined || aofBytes < (before?.aofBytes ?? 0)) &&
     info.rdb_last_load_keys_loaded === '0' &&
     Number(info.aof_base_size ?? 0) < EMPTY_AOF_BYTES;
+  const hasAofGrown = aofBytes !== undefined && aofBytes > (before?.aofBytes ?? Infinity);
   return {
     runId,
     history: info.master_replid,
     offset: Number(info.master_repl_offset),
     forkedFrom: forkOffset >= 0 ? { history: info.master_replid2!, offset: forkOffset } : undefined,
-    startedEmpty: hasNoKeys || (loadedNothing && forkOffset < 0),
+    hasKeys,
+    startedEmpty: hasKeys ? loadedNothing && forkOffset < 0 : !hasAofGrown,
     aofBytes,
     changes: info.rdb_changes_since_last_save,
     liveReplicas: names.filter((name) => /^slave\d+$/.test(name) && isLive(info[name]!)).length,

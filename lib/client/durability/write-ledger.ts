@@ -20,7 +20,7 @@ const MAX_SPANS = 600;
 
 const RECHECK_MS = 100;
 
-const INFO = encodeCommand(['INFO', 'replication', 'persistence']);
+const INFO = encodeCommand(['INFO', 'replication', 'persistence', 'keyspace']);
 /** Redis 6.2 takes one section, or none. */
 const OLD_INFO = encodeCommand(['INFO']);
 
