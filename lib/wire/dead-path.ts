@@ -56,12 +56,12 @@ export function parseView(reply: unknown, seenAs: string | undefined): ServerVie
   };
 }
 
-/** Why a connection was closed whose server still answers others. */
-export class DeadPathError extends Error {
-  override readonly name = 'DeadPathError';
+/** Why this side closed a connection. */
+export class SilenceError extends Error {
+  override readonly name = 'SilenceError';
 
-  /** @param wasBlocked The server closed it while its first open command had not run yet. */
-  constructor(readonly wasBlocked: boolean) {
-    super('the connection fell silent, though its server answers');
+  /** @param wasBlocked The server let go of it while its first open command had not run yet. */
+  constructor(readonly wasBlocked = false) {
+    super('the connection fell silent');
   }
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { clearInterval, performance, setImmediate, setInterval, sleep } from './clock.js';
-import { DeadPathError, isWaiting, mayBeAlive, type ServerView } from './dead-path.js';
+import { isWaiting, mayBeAlive, type ServerView, SilenceError } from './dead-path.js';
 import type { ConnectionId, PathProbe } from './path-probe.js';
 import type { Endpoint } from './socket.js';
 
@@ -56,7 +56,7 @@ export class PathMonitor {
     if (this.isSilent) {
       const { maxSilenceMs = Infinity } = this.connection;
       if (now - this.silentSince > maxSilenceMs + TICK_MS && this.connection.awaited() === 'reply')
-        this.connection.close(new Error('the connection fell silent'));
+        this.connection.close(new SilenceError());
       else if (this.probe && now >= this.nextLookAt && !this.isLooking) void this.look(this.probe);
       return;
     }
@@ -78,7 +78,7 @@ export class PathMonitor {
       await sleep(SECOND_LOOK_MS);
       if (await this.mayBeAlive(probe, silentSince)) return;
       const wasBlocked = await probe.kill(connection.endpoint, connection.identity);
-      connection.close(new DeadPathError(wasBlocked));
+      connection.close(new SilenceError(wasBlocked));
     } catch {
       // Neither connection is answered, so the server is busy or away, and a new one gains nothing.
     } finally {

@@ -134,6 +134,15 @@ describe('routing', () => {
   });
 });
 
+it('takes a read that is too slow for a replica to the master', async () => {
+  const { client } = await start();
+  await untilReadFrom(client, ...replicas);
+  const slow =
+    "local from = redis.call('TIME')[1] while redis.call('TIME')[1] - from < 3 do end return 'done'";
+
+  expect(await client.eval_ro(slow, 0)).toBe('done');
+});
+
 describe('a scan', () => {
   const keys = Array.from({ length: 2000 }, (_, i) => `k${i}`);
   beforeEach(async () => {

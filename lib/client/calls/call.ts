@@ -34,6 +34,8 @@ export abstract class Call {
   largeSize = 0;
   /** How often in a row the server closed the connection while it was out. */
   closes = 0;
+  /** It was out on a connection that we gave up for its silence, so it may just be slow. */
+  wasSilent = false;
 
   protected reply: unknown = undefined;
   private listeners: ((succeeded: boolean) => void)[] | undefined = undefined;

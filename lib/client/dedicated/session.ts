@@ -32,6 +32,9 @@ interface KeptWrite {
 const NEEDS_NO_CONFIRMATION =
   /^(auth|client|config|discard|hello|monitor|multi|quit|reset|script|select|wait|waitaof)$/;
 
+/** Commands that have cost a connection by their silence, and so may just be slow. */
+const silent = new WeakSet<Command>();
+
 /** One socket of a dedicated connection: watches its path, and confirms its writes. */
 export class Session {
   private readonly identity: ConnectionId = { id: '' };
@@ -63,15 +66,18 @@ export class Session {
     const awaited = (): Awaited => {
       const next = host.firstUnanswered();
       if (!next) return 'nothing';
-      return describeCommand(next).block || /^wait/i.test(next.name) ? 'blocked' : 'reply';
+      const mayBlock = describeCommand(next).block || /^wait/i.test(next.name) || silent.has(next);
+      return mayBlock ? 'blocked' : 'reply';
+    };
+    const close = (): void => {
+      const next = host.firstUnanswered();
+      if (next) silent.add(next);
+      socket.destroy();
     };
     const ping = (): unknown =>
       host.isSubscribed() && !this.isInTransaction && host.ask('ping', []);
     const { identity } = this;
-    new PathMonitor(
-      { socket, endpoint, identity, awaited, ping, close: () => socket.destroy() },
-      context.probe,
-    );
+    new PathMonitor({ socket, endpoint, identity, awaited, ping, close }, context.probe);
   }
 
   get hasOpenWrites(): boolean {

@@ -1,6 +1,7 @@
 import { totalBackoff } from '../../options/backoff.js';
 import type { ClientSettings } from '../../options/settings.js';
 import { performance } from '../../wire/clock.js';
+import { SilenceError } from '../../wire/dead-path.js';
 import type { Call } from '../calls/call.js';
 import { DeadlineTimer } from '../../wire/deadline-timer.js';
 import type { SendQueue } from './send-queue.js';
@@ -90,7 +91,7 @@ export class CallTimeouts {
       unanswered.length > 0 &&
       now - pending.connection.lastReadAt >= commandTimeout / 2
     ) {
-      pending.connection.close(new Error('the connection fell silent'));
+      pending.connection.close(new SilenceError());
     }
   }
 }

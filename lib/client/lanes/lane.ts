@@ -1,7 +1,7 @@
 import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import type { ConnectFailure } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
-import { DeadPathError } from '../../wire/dead-path.js';
+import { SilenceError } from '../../wire/dead-path.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
 import type { Call } from '../calls/call.js';
 import type { ClientContext } from '../context.js';
@@ -69,7 +69,10 @@ export class Lane implements Flushable {
       down: (reason) => this.onDisconnect(reason),
       unreachable: (failure) => this.onUnreachable(failure),
       changed: () => this.onTopologyChange(),
-      mayBlock: () => this.pending?.first?.mayBlock === true,
+      mayBlock: () => {
+        const { mayBlock, wasSilent } = this.pending?.first ?? {};
+        return mayBlock === true || (wasSilent === true && !options.replica);
+      },
     });
   }
 
@@ -214,8 +217,11 @@ export class Lane implements Flushable {
     const { connection, unanswered, endOfWrites } = pending;
     this.pending = undefined;
     if (unanswered.some((call) => call.effect !== 'read')) this.stale.abandon(connection);
-    const isServers = this.link.isAt(connection) && !(reason instanceof DeadPathError);
-    for (const call of unanswered) call.closes = isServers ? call.closes + 1 : 0;
+    const isSilence = reason instanceof SilenceError;
+    for (const call of unanswered) {
+      call.closes = this.link.isAt(connection) && !isSilence ? call.closes + 1 : 0;
+      call.wasSilent ||= isSilence;
+    }
 
     const calls = pending.atClose(reason);
     if (endOfWrites && pending.unconfirmed.length > 0 && !this.closeReason) {

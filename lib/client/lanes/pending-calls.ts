@@ -1,7 +1,7 @@
 import Denque from 'denque';
 import { performance } from '../../wire/clock.js';
 import type { Connection, Receiver } from '../../wire/connection.js';
-import { DeadPathError } from '../../wire/dead-path.js';
+import { SilenceError } from '../../wire/dead-path.js';
 import { type Refusal, refusalIn } from '../../wire/refusal.js';
 import { encodeCommand } from '../../wire/resp.js';
 import type { Call } from '../calls/call.js';
@@ -144,7 +144,7 @@ export class PendingCalls {
     };
     const { unanswered } = this;
     const hasNotRun =
-      reason instanceof DeadPathError && reason.wasBlocked && unanswered.length === 1;
+      reason instanceof SilenceError && reason.wasBlocked && unanswered.length === 1;
     return [
       ...this.unconfirmed.map(lose),
       ...(this.refusedRun?.calls ?? []),

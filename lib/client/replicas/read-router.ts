@@ -125,7 +125,10 @@ export class ReadRouter {
     }
 
     const { readFrom } = this.context.settings;
-    const prefersMaster = readFrom === 'masterPreferred' && !this.wantsReplica.has(call);
+    // A replica is left after a second of silence, so only the master can answer a slower read.
+    const isSlow = call.wasSilent && call.attempts > 1 && readFrom !== 'replica';
+    const prefersMaster =
+      isSlow || (readFrom === 'masterPreferred' && !this.wantsReplica.has(call));
     if (prefersMaster && this.master.connection) return this.master;
 
     const lane = this.nextLane(mark, readFrom === 'nearest' && !this.wantsReplica.has(call));
