@@ -4,16 +4,18 @@ import { spawnSync } from 'node:child_process';
 import { root } from './commands.js';
 import { ensureMatrixServer, SERVERS } from './matrix-servers.js';
 
-/** What every server runs: the client, and the manual's ACL rules through a failover. */
-const CLIENT_TESTS = ['test/client/', 'test/cli/production'];
+/** What every server runs: the client, `doctor`, and the manual's ACL rules through a failover. */
+const CLIENT_TESTS = ['test/client/', 'test/cli/(production|doctor-(promotion|server))'];
 /** With these, all the tests whose subject is what a server does. To the rest it is a backdrop. */
 const FURTHER_TESTS = [
   'test/failover/(?!chaos)',
   'test/(cache|repository)/(?!types|model|module|codecs|decorators)',
   'test/(locks|stores|health)/',
-  'test/cli/(failover|doctor-(promotion|server))',
+  'test/cli/failover',
   'test/testing/(lifecycle|security)',
 ];
+/** These tests wait for about half of their time, so two workers would leave a core idle. */
+const WORKERS = '--maxWorkers=4';
 const CHAOS = ['4', '1'];
 
 const args = process.argv.slice(2);
@@ -24,9 +26,9 @@ const forJest = args.filter((arg) => !named.includes(arg) && arg !== '--brief');
 /** The scripts to run, each with its arguments. */
 function stepsFor(isFirst) {
   if (forJest.length > 0) return [['test', ...forJest]];
-  if (isBrief && !isFirst) return [['test', ...CLIENT_TESTS]];
+  if (isBrief && !isFirst) return [['test', WORKERS, ...CLIENT_TESTS]];
   return [
-    ['test', ...CLIENT_TESTS, ...FURTHER_TESTS],
+    ['test', WORKERS, ...CLIENT_TESTS, ...FURTHER_TESTS],
     ['chaos', ...CHAOS],
   ];
 }
