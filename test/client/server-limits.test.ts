@@ -38,11 +38,12 @@ it.each([
 });
 
 it('fails a reply past client-output-buffer-limit, and lets the others go on', async () => {
-  await server.raw.set('large', LARGE);
+  // Newer servers send one large string without a copy, and then do not hold it against the limit.
+  await server.raw.rpush('large', ...Array<string>(8_000).fill('x'.repeat(1_000)));
   await server.raw.config('SET', 'client-output-buffer-limit', 'normal 1mb 0 0');
   const { client } = await server.start({ ...direct(), commandTimeout: '1m' });
 
-  const large = failureOf(client.get('large'));
+  const large = failureOf(client.lrange('large', 0, -1));
   const others = count(10).map((n) => client.set(`k${n}`, n));
   await waitFor(() => client.status !== 'ready' || large);
   const later = count(10).map(() => client.incr('n'));
