@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import type { OnReadOpts, Socket } from 'node:net';
 import Denque from 'denque';
 import { isLongAscii } from './ascii.js';
 import { nextTick, performance } from './clock.js';
@@ -43,6 +43,23 @@ const MAX_GATHERED_LENGTH = 2 ** 16;
 /** Past this, callers keep their commands, which can then still be said not to have run. */
 const MAX_UNSENT_BYTES = 2 ** 24;
 
+const READ_BUFFER_BYTES = 2 ** 18;
+
+/** Serves every connection, since a chunk is decoded before the next is read. */
+let readBuffer: Buffer | undefined;
+
+/** Reads without a new Buffer each time, which would be a quarter of a lone command's cost. */
+export function readingInto(read: (chunk: Buffer) => void): OnReadOpts {
+  const buffer = (readBuffer ??= Buffer.allocUnsafeSlow(READ_BUFFER_BYTES));
+  return {
+    buffer,
+    callback(size) {
+      read(buffer.subarray(0, size));
+      return true;
+    },
+  };
+}
+
 /** One socket that matches replies to receivers. It never reconnects and never sends twice. */
 export class Connection {
   identity: Identity = { id: '', runId: '', version: '', role: '' };
@@ -62,24 +79,16 @@ export class Connection {
   private text = '';
   private unflushed = 0;
   private isFlushScheduled = false;
+  private readonly decode = createDecoder({
+    wantsText: () => this.receivers.peekFront()?.text ?? true,
+    reply: (value) => this.receivers.shift()?.receive(value),
+    push: (message) => this.receivePush(message),
+  });
 
   constructor(
     readonly socket: Socket,
     readonly endpoint: Endpoint,
   ) {
-    const decode = createDecoder({
-      wantsText: () => this.receivers.peekFront()?.text ?? true,
-      reply: (value) => this.receivers.shift()?.receive(value),
-      push: (message) => this.receivePush(message),
-    });
-    socket.on('data', (chunk: Buffer) => {
-      this.lastReadAt = performance.now();
-      try {
-        decode(chunk);
-      } catch (cause) {
-        this.close(new Error('it does not speak the Redis protocol', { cause }));
-      }
-    });
     socket.on('drain', () => this.onDrain?.());
     socket.on('error', (error) => this.close(error));
     socket.on('end', () => this.close(new Error('the server closed the connection')));
@@ -92,6 +101,16 @@ export class Connection {
 
   get isCongested(): boolean {
     return this.socket.writableLength > MAX_UNSENT_BYTES;
+  }
+
+  /** Takes what the socket has read, and keeps no reference to it. */
+  read(chunk: Buffer): void {
+    this.lastReadAt = performance.now();
+    try {
+      this.decode(chunk);
+    } catch (cause) {
+      this.close(new Error('it does not speak the Redis protocol', { cause }));
+    }
   }
 
   /**

@@ -6,7 +6,7 @@ import {
   explainFailure,
   type NodeKind,
 } from './connect-failure.js';
-import { Connection } from './connection.js';
+import { Connection, readingInto } from './connection.js';
 import { type Fields, parseInfo, parsePairs } from './resp.js';
 import { type Endpoint, openSocket } from './socket.js';
 import { afterReading } from './timers.js';
@@ -49,7 +49,8 @@ export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Co
   let connection: Connection | undefined;
   let password: string | undefined;
   try {
-    const socket = await openSocket(endpoint, access, attempt.signal, options.firstAddress);
+    const onread = readingInto((chunk) => connection?.read(chunk));
+    const socket = await openSocket(endpoint, access, attempt.signal, options.firstAddress, onread);
     const opened = (connection = new Connection(socket, endpoint));
     const closed = new Promise<never>((_, reject) => (opened.onClose = reject));
     closed.catch(() => {});

@@ -12,7 +12,8 @@ export interface ReplySink {
 
 /**
  * Decodes RESP2 and RESP3 from bytes that may be cut anywhere. Maps and sets become flat arrays.
- * It throws on anything else, and is of no use after that.
+ * It throws on anything else, and is of no use after that. It copies what it keeps of a chunk, so
+ * the chunk's memory may be used again.
  */
 export function createDecoder(sink: ReplySink): (chunk: Buffer) => void {
   const decoder = new RespDecoder(sink);
@@ -148,7 +149,7 @@ class RespDecoder {
 
     const { open } = this;
     if (type !== BULK) this.add(this.rareString(type, chunk.subarray(start, end)));
-    else if (!this.isText) this.add(chunk.subarray(start, end));
+    else if (!this.isText) this.add(copyOf(chunk, start, end));
     else if (open) this.add(this.window.read(chunk, start, end, open.size - open.filled));
     else this.add(textOf(chunk, start, end));
     return end + 2;
@@ -157,7 +158,7 @@ class RespDecoder {
   private rareString(type: number, bytes: Buffer): unknown {
     if (type === BULK_ERROR) return replyError(bytes.toString());
     const content = bytes.subarray(FORMAT_BYTES);
-    return this.isText ? content.toString() : content;
+    return this.isText ? content.toString() : Buffer.from(content);
   }
 
   private readLine(type: number, chunk: Buffer, start: number): number {
@@ -171,7 +172,7 @@ class RespDecoder {
 
   private lineValue(type: number, chunk: Buffer, start: number, end: number): unknown {
     if (type === NULL) return null;
-    if (type === STATUS && !this.isText) return chunk.subarray(start, end);
+    if (type === STATUS && !this.isText) return copyOf(chunk, start, end);
     const known = type === STATUS ? commonStatus(chunk, start, end) : undefined;
     if (known) return known;
     const text = textOf(chunk, start, end);
@@ -211,7 +212,7 @@ class RespDecoder {
   }
 
   private suspend(type: number, chunk: Buffer, start: number, size: number | undefined): number {
-    const piece = chunk.subarray(start);
+    const piece = copyOf(chunk, start, chunk.length);
     if (size === undefined && piece.length > MAX_LINE_BYTES) throw lineTooLong();
     this.unfinished = { type, pieces: [piece], received: piece.length, size };
     return chunk.length;
@@ -222,19 +223,27 @@ class RespDecoder {
     const { type, pieces, received, size } = unfinished;
     const lacking = size === undefined ? lineEnd(pieces.at(-1)!, chunk) : size - received;
     const piece = lacking < chunk.length ? chunk.subarray(0, lacking) : chunk;
-    pieces.push(piece);
+    const isLast = piece.length === lacking;
+    pieces.push(isLast ? piece : Buffer.from(piece));
     unfinished.received += piece.length;
     if (size === undefined && unfinished.received > MAX_LINE_BYTES) throw lineTooLong();
-    if (piece.length < lacking) return piece.length;
+    if (!isLast) return piece.length;
 
     this.unfinished = undefined;
     if (size === undefined) this.readValue(Buffer.concat(pieces), 0);
-    else if (type === BULK && this.isText && endsLine(piece, piece.length - 2)) {
-      this.add(joinText(pieces.with(-1, piece.subarray(0, -2))));
+    else if (type === BULK && endsLine(piece, piece.length - 2)) {
+      const content = pieces.with(-1, piece.subarray(0, -2));
+      this.add(this.isText ? joinText(content) : Buffer.concat(content));
     } else this.readString(type, Buffer.concat(pieces), 0, size - 2);
     this.window.clear();
     return lacking;
   }
+}
+
+function copyOf(chunk: Buffer, start: number, end: number): Buffer {
+  const copy = Buffer.allocUnsafe(end - start);
+  chunk.copy(copy, 0, start, end);
+  return copy;
 }
 
 function endsLine(chunk: Buffer, at: number): boolean {

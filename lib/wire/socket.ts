@@ -1,4 +1,4 @@
-import { connect, isIP, Socket } from 'node:net';
+import { connect, isIP, type OnReadOpts, Socket } from 'node:net';
 import { checkServerIdentity, connect as connectTls } from 'node:tls';
 import type { Address } from '../options/address.js';
 import type { Access } from '../options/settings.js';
@@ -24,12 +24,14 @@ const NEXT_ATTEMPT_MS = 400;
  * Resolves once TCP is connected, before any TLS handshake. Until then it starts attempt after
  * attempt, and the first to get through wins. The name is resolved afresh each time.
  * @param first Which of a name's addresses to try first.
+ * @param onread Takes the place of the `data` event.
  */
 export function openSocket(
   endpoint: Endpoint,
   access: Access,
   signal: AbortSignal,
   first = 0,
+  onread?: OnReadOpts,
 ): Promise<Socket> {
   return new Promise((resolve, reject) => {
     const attempts = new Set<Socket>();
@@ -45,7 +47,7 @@ export function openSocket(
     };
     const abort = (): void => settle(signal.reason as Error);
     const attempt = (): void => {
-      const socket = startConnecting(endpoint, access, first + attempts.size);
+      const socket = startConnecting(endpoint, access, first + attempts.size, onread);
       const planNext = (): void => {
         cancelNext?.();
         if (!socket.destroyed) cancelNext = afterReading(NEXT_ATTEMPT_MS, attempt);
@@ -62,10 +64,15 @@ export function openSocket(
   });
 }
 
-function startConnecting(endpoint: Endpoint, { tls, family }: Access, first: number): Socket {
+function startConnecting(
+  endpoint: Endpoint,
+  { tls, family }: Access,
+  first: number,
+  onread?: OnReadOpts,
+): Socket {
   const { host, port, announced } = endpoint;
   const lookup = sharedLookup(first);
-  if (!tls) return connect({ host, port, family, lookup });
+  if (!tls) return connect({ host, port, family, lookup, onread });
   return connectTls({
     servername: isIP(host) ? undefined : host,
     lookup,
@@ -76,6 +83,6 @@ function startConnecting(endpoint: Endpoint, { tls, family }: Access, first: num
       return fitsAnnounced ? undefined : mismatch;
     },
     ...tls,
-    ...{ host, port, family },
+    ...{ host, port, family, onread },
   });
 }

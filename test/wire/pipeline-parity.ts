@@ -112,6 +112,16 @@ export function testPipelineParity(): void {
       SEEDED,
     ));
 
+  it('keeps a reply in Buffers whole while later ones are read, whatever its size', async () => {
+    const values = [1, 5_000, 300_000, 900_000].map((size, at) => Buffer.alloc(size, `${at}é`));
+    for (const [at, value] of values.entries()) await ours.set(`size:${at}`, value);
+
+    const replies: Buffer[] = [];
+    for (const at of values.keys()) replies.push(await ours.getBuffer(`size:${at}`));
+
+    expect(replies.map((reply, at) => reply.equals(values[at]))).toEqual([true, true, true, true]);
+  });
+
   it('is a Pipeline, which takes scripts of its own', async () => {
     for (const batch of [ours.pipeline(), ours.multi(), stock.pipeline(), stock.multi()]) {
       batch.defineCommand('own', { numberOfKeys: 0, lua: 'return 5' });

@@ -15,7 +15,12 @@ function decode(chunks: Chunks, wantsText: (index: number) => boolean = () => tr
     reply: (value) => seen.push(value),
     push: (message) => seen.push({ push: message }),
   });
-  for (const chunk of chunks) feed(Buffer.from(chunk));
+  for (const chunk of chunks) {
+    // A connection reads each chunk into the same memory.
+    const lent = Buffer.from(chunk);
+    feed(lent);
+    lent.fill(0);
+  }
   return seen;
 }
 
@@ -167,7 +172,12 @@ it('reads damaged bytes the same however they are cut, or refuses them in its ow
     const add = (value: unknown) => seen.push(value);
     const feed = createDecoder({ wantsText: () => true, reply: add, push: add });
     try {
-      for (const chunk of chunks) feed(Buffer.from(chunk));
+      for (const chunk of chunks) {
+        // A connection reads each chunk into the same memory.
+        const lent = Buffer.from(chunk);
+        feed(lent);
+        lent.fill(0);
+      }
     } catch (error: any) {
       expect(error.message).toMatch(/^cannot read the reply: /);
     }
