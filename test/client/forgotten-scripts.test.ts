@@ -1,5 +1,7 @@
-import { expect, it } from '@jest/globals';
+import { afterEach, describe, expect, it } from '@jest/globals';
+import type { RedisSentinelModuleOptions } from 'nestjs-redis-sentinel';
 import { featureClientOf, LuaScript } from '../../lib/client/index.js';
+import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 
@@ -86,4 +88,71 @@ it('keeps the order while another client flushes the scripts without pause', asy
     ]);
     expect(await client.lrange(`list${round}`, 0, -1)).toEqual(numbers.map(String));
   }
+});
+
+describe('a long run of one large script', () => {
+  const lua = `${'-- padding\n'.repeat(2_000)}return redis.call('RPUSH', KEYS[1], ARGV[1])`;
+  const numbers = Array.from({ length: 200 }, (_, n) => n);
+  const lengths = numbers.map((n) => n + 1);
+  const start = async (options: RedisSentinelModuleOptions = {}) => {
+    const { client } = await server.start(options);
+    client.defineCommand('push', { numberOfKeys: 1, lua });
+    const redis = client as any;
+    for (const key of ['warm', 'warmer']) await Promise.all(numbers.map((n) => redis.push(key, n)));
+    return redis;
+  };
+  const byDigest = async () => {
+    const stats = await server.raw.info('commandstats');
+    const [, calls = 0, failed = 0] = /evalsha:calls=(\d+).*failed_calls=(\d+)/.exec(stats) ?? [];
+    return { calls: Number(calls), failed: Number(failed) };
+  };
+  afterEach(() => server.raw.acl('SETUSER', 'default', '+@all'));
+
+  it.each([false, true])('goes by digest and in order, exactlyOnce: %s', async (exactlyOnce) => {
+    const redis = await start({ exactlyOnce });
+    await server.raw.script('FLUSH');
+
+    const replies = await Promise.all([
+      ...numbers.map((n) => redis[n % 90 === 89 ? 'rpush' : 'push']('list', n)),
+      redis.llen('list'),
+    ]);
+
+    expect(replies).toEqual([...lengths, 200]);
+    expect((await byDigest()).failed).toBe(89);
+  });
+
+  it('keeps its order among flushes, while another app loads the same script', async () => {
+    const apps = [await start(), await start()];
+    // Redis turns to other clients after every few of these.
+    const item = 'x'.repeat(5_000);
+    let isOver = false;
+    const flushing = (async () => {
+      while (!isOver) await server.raw.script('FLUSH');
+    })();
+    const run = (redis: any, app: number) =>
+      Promise.all(numbers.map(() => redis.push(`list${app}`, item)));
+
+    const replies = await Promise.all(apps.map(run)).finally(() => (isOver = true));
+
+    await flushing;
+    expect(replies).toEqual([lengths, lengths]);
+  });
+
+  it('gives the error that the script itself would', async () => {
+    const redis = await start();
+    await redis.set('text', 'x');
+    await Promise.all(numbers.map((n) => redis.push('list', n)));
+
+    const { message } = await failureOf(redis.push('text', 1));
+
+    expect((await byDigest()).calls).toBeGreaterThan(100);
+    expect(message).toBe((await failureOf(server.raw.eval(lua, 1, 'text', 1))).message);
+  });
+
+  it.each(['-evalsha', '-client|info'])('keeps to its source with %s', async (rule) => {
+    await server.raw.acl('SETUSER', 'default', rule);
+    const redis = await start();
+    expect(await Promise.all(numbers.map((n) => redis.push('list', n)))).toEqual(lengths);
+    expect((await byDigest()).calls).toBe(0);
+  });
 });

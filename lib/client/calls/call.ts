@@ -13,6 +13,8 @@ import { type Refusal, refusalIn } from '../../wire/refusal.js';
 /** The keys that a call touches. `undefined` stands for any key. */
 export type Keys = readonly string[] | undefined;
 
+export type ScriptHead = readonly [command: 'EVAL' | 'EVALSHA', script: string];
+
 /** What is sent, sent again or given up as a whole: a command, a transaction or a script. */
 export abstract class Call {
   readonly startedAt = performance.now();
@@ -36,6 +38,8 @@ export abstract class Call {
   closes = 0;
   /** It was out on a connection that we gave up for its silence, so it may just be slow. */
   wasSilent = false;
+  /** Its last attempt ran the connection's own copy of its script. */
+  wentByCopy = false;
 
   protected reply: unknown = undefined;
   private listeners: ((succeeded: boolean) => void)[] | undefined = undefined;
@@ -47,10 +51,15 @@ export abstract class Call {
   abstract get name(): string;
   abstract get effect(): Effect;
   abstract keys(): Keys;
-  /** Called for each attempt. */
-  abstract encode(connection: Connection): Bytes;
+  /** Called for each attempt. `head` takes the place of `EVAL` and `source`. */
+  abstract encode(connection: Connection, head?: ScriptHead): Bytes;
   protected abstract resolve(reply: unknown): void;
   protected abstract reject(error: Error): void;
+
+  /** The Lua that it sends, if it is one `EVAL`. */
+  get source(): string | undefined {
+    return undefined;
+  }
 
   /** How many of the user's commands it carries. */
   get size(): number {

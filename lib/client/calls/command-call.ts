@@ -1,11 +1,11 @@
-import { type Command, ReplyError } from 'ioredis';
+import { Command, ReplyError } from 'ioredis';
 import type { Connection } from '../../wire/connection.js';
 import { attributeError, commandBytes, repliesInText } from '../../wire/ioredis-internals.js';
-import type { Bytes } from '../../wire/resp.js';
+import { type Argument, type Bytes, encodeNamedCommand } from '../../wire/resp.js';
 import { keyIndexesOf } from '../commands/command-keys.js';
 import type { CommandInfo, Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
-import { Call, type Keys } from './call.js';
+import { Call, type Keys, type ScriptHead } from './call.js';
 
 /** One ioredis command. */
 export class CommandCall extends Call {
@@ -40,10 +40,20 @@ export class CommandCall extends Call {
     return keyIndexesOf(command, info).map((at) => String(command.args[at]));
   }
 
-  /** A script of `defineCommand` always goes with its source, as the server may have forgotten it. */
-  encode(connection: Connection): Bytes;
-  encode(): Bytes {
-    return commandBytes(this.command);
+  override get source(): string | undefined {
+    const { name, command } = this;
+    if (name !== 'eval' && name !== 'evalsha') return undefined;
+    // Encoding makes a command of `defineCommand` show its source.
+    if (command.name === 'evalsha' && command.constructor !== Command) commandBytes(command);
+    const [source] = command.args;
+    const isEval = name === 'eval' || command.name === 'eval';
+    return isEval && typeof source === 'string' ? source : undefined;
+  }
+
+  encode(_connection: Connection, head?: ScriptHead): Bytes {
+    const { command } = this;
+    if (!head) return commandBytes(command);
+    return encodeNamedCommand(head[0], (command.args as Argument[]).with(0, head[1]));
   }
 
   protected resolve(reply: unknown): void {

@@ -10,7 +10,7 @@ export const compact = (lua: string): string => lua.replace(/^\s*(--.*\n\s*)*/gm
 
 /**
  * One of this package's own scripts. Unlike a user's, its effect is known. One that writes is sent
- * whole each time, which costs Redis some 3 µs for each kB.
+ * whole, except in a long run of calls, which costs Redis some 3 µs for each kB.
  */
 export class LuaScript {
   readonly source: string;

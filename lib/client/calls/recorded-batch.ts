@@ -108,7 +108,7 @@ export class RecordedBatch extends RecordedCall {
   }
 
   /** Once it has lost the connection by itself, one command's reply must not fail the others. */
-  protected sourceForAttempt(): string {
+  get source(): string {
     if (!mustGoAlone(this) || this.work instanceof TransactionCall || this.work.length === 1) {
       return BATCH.source;
     }

@@ -2,7 +2,7 @@ import { commandRefused } from '../../errors.js';
 import type { Connection } from '../../wire/connection.js';
 import type { Argument, Bytes } from '../../wire/resp.js';
 import type { ClientContext } from '../context.js';
-import { Call, type Keys, keysOfAll } from './call.js';
+import { Call, type Keys, keysOfAll, type ScriptHead } from './call.js';
 import { RECORD_MARKER, type RecordId, type Records } from './records.js';
 import { encodeRecorded } from './script-call.js';
 
@@ -52,7 +52,7 @@ export abstract class RecordedCall extends Call {
     return keysOfAll(this.parts);
   }
 
-  encode(connection: Connection): Bytes {
+  encode(connection: Connection, head: ScriptHead = ['EVAL', this.source]): Bytes {
     const { keys, args, needsRedis7 } = this.run;
     if (needsRedis7 && isBeforeRedis7(connection)) {
       const { version } = connection.identity;
@@ -60,11 +60,11 @@ export abstract class RecordedCall extends Call {
     }
     const { records } = this.recorder;
     this.recordId ??= records.issue();
-    return encodeRecorded(this.sourceForAttempt(), keys, args, this.recordId, records.ttl);
+    return encodeRecorded(head, keys, args, this.recordId, records.ttl);
   }
 
   /** Made by `recordOnce`. */
-  protected abstract sourceForAttempt(): string;
+  abstract override get source(): string;
 
   /** Each part gets an error under its own name, and a read among them is only unavailable. */
   override giveUp(reason: string, cause?: unknown): void {

@@ -49,7 +49,7 @@ export class RecordedScript extends RecordedCall {
     return refusalIn(Array.isArray(reply) && String(reply[0]) === '.' ? reply[1] : reply);
   }
 
-  protected sourceForAttempt(): string {
+  get source(): string {
     return this.script.source;
   }
 

@@ -2,7 +2,7 @@ import type { Connection } from '../../wire/connection.js';
 import { type Argument, type Bytes, encodeCommand } from '../../wire/resp.js';
 import type { Effect } from '../commands/command-table.js';
 import type { ClientContext } from '../context.js';
-import { Call, type Keys } from './call.js';
+import { Call, type Keys, type ScriptHead } from './call.js';
 import type { LuaScript } from './lua-script.js';
 import type { RecordId, Records } from './records.js';
 
@@ -28,7 +28,8 @@ export interface Resolvers<T = unknown> {
 
 /**
  * A run of a `LuaScript`. A server may forget a script at any time, and by the time it says so, the
- * commands behind have run. So only one that may be late goes by its digest.
+ * commands behind have run. So only one that may be late goes by its plain digest; for the others,
+ * see `ScriptStreak`.
  */
 export class ScriptCall extends Call {
   private needsSource = false;
@@ -62,16 +63,22 @@ export class ScriptCall extends Call {
     return this.request.keys;
   }
 
-  encode({ scripts }: Connection): Bytes {
+  override get source(): string | undefined {
+    const { script, isOrderFree } = this.request;
+    const mayBeLate = script.effect === 'read' || (isOrderFree && script.effect !== 'recorded');
+    return mayBeLate ? undefined : script.source;
+  }
+
+  encode({ scripts }: Connection, given?: ScriptHead): Bytes {
     const { script, keys, args } = this.request;
+    this.wentByDigest = !this.source && !this.needsSource && scripts.has(script.digest);
+    scripts.add(script.digest);
+    const head: ScriptHead =
+      given ?? (this.wentByDigest ? ['EVALSHA', script.digest] : ['EVAL', script.source]);
     if (script.effect === 'recorded') {
       const id = (this.recordId ??= this.records.issue());
-      return encodeRecorded(script.source, keys, args, id, this.records.ttl);
+      return encodeRecorded(head, keys, args, id, this.records.ttl);
     }
-    const mayBeLate = script.effect === 'read' || this.request.isOrderFree === true;
-    this.wentByDigest = mayBeLate && !this.needsSource && scripts.has(script.digest);
-    scripts.add(script.digest);
-    const head = this.wentByDigest ? ['EVALSHA', script.digest] : ['EVAL', script.source];
     return encodeCommand([...head, keys.length, ...keys, ...args]);
   }
 
@@ -96,11 +103,11 @@ export class ScriptCall extends Call {
 
 /** A script made by `recordOnce`, with what that takes off the ends of KEYS and ARGV. */
 export function encodeRecorded(
-  source: string,
+  head: ScriptHead,
   keys: readonly Argument[],
   args: readonly Argument[],
   { key, token }: RecordId,
   ttl: number,
 ): Bytes {
-  return encodeCommand(['EVAL', source, keys.length + 1, ...keys, key, ...args, token, ttl]);
+  return encodeCommand([...head, keys.length + 1, ...keys, key, ...args, token, ttl]);
 }

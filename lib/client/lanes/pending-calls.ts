@@ -11,6 +11,7 @@ import type { Span } from '../durability/find-loss.js';
 import type { Position } from '../durability/position.js';
 import { explainLarge, isLarge, isProtocolError, mustGoAlone } from './oversize.js';
 import type { SentCall } from './plan-resend.js';
+import { ScriptStreak } from './script-streak.js';
 
 export interface PendingListener {
   wantFlush(): void;
@@ -25,6 +26,7 @@ export class PendingCalls {
 
   private readonly sent = new Denque<Call>();
   private readonly confirmations: Confirmations<Call>;
+  private readonly streak: ScriptStreak;
   /** The first refusal, and what became of each call from there on. */
   private refusedRun?: { refusal: Refusal; calls: SentCall[] };
   /** Nothing more is sent until all that is out has been answered. */
@@ -43,6 +45,7 @@ export class PendingCalls {
     readonly connection: Connection,
     private readonly listener: PendingListener,
   ) {
+    this.streak = new ScriptStreak(connection, context.settings.retry.attempts);
     this.confirmations = new Confirmations(context.topology, {
       wantFlush: () => listener.wantFlush(),
       confirmed: (call) => call.acknowledge(),
@@ -88,9 +91,11 @@ export class PendingCalls {
   /** False if the call must wait for those that are out. `isOpen` is then false until they are in. */
   send(call: Call): boolean {
     if (this.mustWait(call)) return false;
+    const head = this.streak.headFor(call);
+    call.wentByCopy = head !== undefined;
     let bytes;
     try {
-      bytes = call.encode(this.connection);
+      bytes = call.encode(this.connection, head);
     } catch (error) {
       call.abort(error as Error);
       return true;
@@ -152,13 +157,13 @@ export class PendingCalls {
     ];
   }
 
-  /** A call that may cost the connection must not share it with others. */
+  /** A call that may cost the connection must not share it, and none may overtake a streak. */
   private mustWait(call: Call): boolean {
     const last = this.sent.peekBack();
     if (mustGoAlone(call)) {
       if (!last)
         return (this.isWaitingForConfirmations = this.unconfirmed.some((one) => !one.isSettled));
-    } else if (!last || last.closes === 0 || call.closes > 0) {
+    } else if (!last || ((last.closes === 0 || call.closes > 0) && !this.streak.holdsBack(call))) {
       return false;
     }
     return (this.isDraining = true);
@@ -166,6 +171,7 @@ export class PendingCalls {
 
   private receive(reply: unknown): void {
     const call = this.sent.peekFront()!;
+    const forgotten = this.streak.refusalOf(call, reply);
     if (!call.receive(reply)) return;
     this.sent.shift();
     if (call.largeSize > 0 && isProtocolError(reply)) {
@@ -179,7 +185,7 @@ export class PendingCalls {
       this.listener.wantFlush();
     }
 
-    const refusal = call.refusal();
+    const refusal = forgotten ?? call.refusal();
     if (!refusal && !this.refusedRun) return this.accept(call);
 
     const run = (this.refusedRun ??= { refusal: refusal!, calls: [] });
@@ -193,6 +199,7 @@ export class PendingCalls {
       this.connection.close(run.refusal.cause);
     } else {
       this.refusedRun = undefined;
+      this.streak.restart();
       this.listener.refused(run.refusal, run.calls);
     }
   }
