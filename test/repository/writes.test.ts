@@ -91,6 +91,20 @@ it('settles a save, an update, a batch and a delete once each when their replies
   await expectIndexesToAgree(server.raw);
 });
 
+it('gives an update whose reply was lost its own patch and version, whatever came after', async () => {
+  const repository = await users();
+  await repository.save({ id: '1', name: 'Ann' });
+  server.relay.dropNextReply('\r\nupdate\r\n');
+  const results = await Promise.all([
+    repository.update('1', { name: null, age: 3 }),
+    repository.update('1', { name: 'Bea', age: null }),
+  ]);
+  expect(results).toEqual([
+    { id: '1', name: null, age: 3, version: 2 },
+    { id: '1', name: 'Bea', age: null, version: 3 },
+  ]);
+});
+
 it('writes nothing when a key holds another type', async () => {
   const repository = await users();
   await server.raw.set('user:1', 'mine');

@@ -137,6 +137,18 @@ export class EntityCodec {
     return entity;
   }
 
+  /**
+   * The entity after an update. Where the reply was lost, the hash is read later than it was
+   * written, so the patch and its version are laid over what others have done since.
+   */
+  resultOf({ id, written, removed }: Change, version: number, hash: Hash): EntityProperties {
+    const patch = hashOf(written);
+    for (const { name, nullMark } of this.schema.fields) if (patch[nullMark]) delete hash[name];
+    for (const name of removed) delete hash[name];
+    if (this.schema.version) patch[this.schema.version.name] = String(version);
+    return this.decode(id, Object.assign(hash, patch));
+  }
+
   private restore(entity: EntityProperties, field: FieldSchema, id: string, hash: Hash): void {
     const { name, nullMark, typeMark } = field;
     if (Object.hasOwn(hash, name)) {

@@ -11,16 +11,17 @@ import { SORT_KEYS } from './sort-keys-lua.js';
  * stop the next.
  *
  * ARGV 4 to 7: the declared indexes, the version's field, the class's TTL, and whether to check the
- * ACL. Then runs of like changes: kind, TTL, the lengths of a change's two lists, the number of
- * changes, and the lists of each. Their keys are those of KEYS after the first.
+ * ACL. Then runs of like changes: kind, TTL, the numbers of changes, of written and of removed
+ * fields, the names of both, and the values of each change. Their keys are those of KEYS after the
+ * first.
  *
  * Replies with the numbers of expired and of listed entities, and a result for each change: a number
  * (the version, or how many were deleted), or a list that starts with a word.
  *
- * @param extension Lua that may define `prepare(id, middle)`, to amend a change or to refuse it.
+ * @param extension Lua that may define `prepare(id, fields)`, to amend a change or to refuse it.
  */
 const bodyWith = (extension = ''): string => `${PREAMBLE}${SORT_KEYS}${BOOKKEEPING}
-local ARGV, unpack, type, sub, try = ARGV, unpack, type, string.sub, redis.pcall
+local ARGV, KEYS, unpack, type, sub, try = ARGV, KEYS, unpack, type, string.sub, redis.pcall
 local versionField, classTtl, prepare = ARGV[5], tonumber(ARGV[6])
 ${extension}
 
@@ -40,28 +41,9 @@ local mayExpire = call('ZCARD', EXPIRY) > 0
 local reply = { mayExpire and countExpired() or 0, 0 }
 openCatalog(ARGV[4])
 
--- ARGV[first] to ARGV[middle] are names and values; the rest, up to ARGV[last], absent properties.
--- A value replaces the mark for null, and the mark a value.
-local function obsoleteFields(first, middle, last)
-  local fields = {}
-  for at = first, middle, 2 do
-    fields[#fields + 1] = string.match(ARGV[at], '^${NULL_MARK}(.*)') or '${NULL_MARK}' .. ARGV[at]
-  end
-  for at = middle + 1, last do
-    fields[#fields + 1], fields[#fields + 2] = ARGV[at], '${NULL_MARK}' .. ARGV[at]
-  end
-  return fields
-end
-
-local function pendingFields(first, middle, last)
-  local pending = {}
-  for at = first, middle, 2 do
-    local absent = string.match(ARGV[at], '^${NULL_MARK}(.*)')
-    pending[absent or ARGV[at]] = not absent and ARGV[at + 1]
-  end
-  for at = middle + 1, last do pending[ARGV[at]] = false end
-  return pending
-end
+-- Of the run: the names and values to write, the fields that these end, and what the indexes will
+-- see, where false is no value.
+local kind, isWhole, fields, obsolete, pending, mustClear
 
 local function refusedClaim(id, index, entry)
   local held
@@ -76,16 +58,16 @@ end
 -- The arguments of one ZADD for all that are written.
 local listed = {}
 
-local function write(key, kind, ttl, first, middle, last)
-  local id, size = sub(key, #records + 1), try('HLEN', key)
-  if type(size) == 'table' then
-    local found = call('TYPE', key).ok
-    return found == 'hash' and call('HLEN', key) or { 'occupied', found }
+local function write(key, ttl)
+  local id, left = sub(key, #records + 1), call('PTTL', key)
+  local exists = left ~= -2
+  -- A plain save reads nothing, so its HSET is the first to mind the type.
+  if exists and (kind ~= 'save' or versionField ~= '' or indexes[1]) and not isStored(id) then
+    return { 'occupied', call('TYPE', key).ok }
   end
-  local exists, isWhole = size > 0, kind == 'save' or kind == 'insert'
   if belongsToAnother(id) then return { 'foreign' } end
   if exists and kind == 'insert' then return { 'exists' } end
-  local refusal = exists and prepare and prepare(id, middle)
+  local refusal = exists and prepare and prepare(id, fields)
   if refusal then return refusal end
 
   if kind == 'delete' then
@@ -97,14 +79,15 @@ local function write(key, kind, ttl, first, middle, last)
   local version = 0
   if versionField ~= '' and kind ~= 'expire' then
     local stored = exists and tonumber(call('HGET', key, versionField) or '') or 0
-    if ARGV[first + 1] ~= '' and ARGV[first + 1] + 0 ~= stored then return { 'conflict', stored } end
+    if fields[2] ~= '' and fields[2] + 0 ~= stored then return { 'conflict', stored } end
     version = stored + 1
-    ARGV[first + 1] = version
+    fields[2] = version
   end
 
   local old, new
   if indexes[1] then
-    old, new = entriesOf(id), entriesFor(id, pendingFields(first, middle, last))
+    for at = 1, #fields, 2 do pending[fields[at]] = fields[at + 1] end
+    old, new = entriesOf(id), entriesFor(id, pending)
     for _, index in ipairs(indexes) do
       refusal = index.unique and refusedClaim(id, index, new[index.name])
       if refusal then return refusal end
@@ -115,15 +98,19 @@ local function write(key, kind, ttl, first, middle, last)
   local expiresAt = ttl ~= 'none' and ttl ~= 'keep' and now() + ttl
 
   -- First, since Redis holds only a script's first write against maxmemory, and a removal passes.
-  size = size + call('HSET', key, unpack(ARGV, first, middle))
+  local added = (exists and try or call)('HSET', key, unpack(fields))
+  if type(added) == 'table' then
+    if not isStored(id) then return { 'occupied', call('TYPE', key).ok } end
+    added = call('HSET', key, unpack(fields))
+  end
   listed[#listed + 1], listed[#listed + 2] = '0', id
-  if size * 2 > middle - first + 1 then
-    call('HDEL', key, unpack(obsoleteFields(first, middle, last)))
+  if exists and (added > 0 or mustClear) and call('HLEN', key) * 2 > #fields then
+    call('HDEL', key, unpack(obsolete))
   end
   if new then moveEntries(id, old, new) end
 
   if ttl == 'none' then
-    if exists then call('PERSIST', key) end
+    if left >= 0 then call('PERSIST', key) end
     if mayExpire then call('ZREM', EXPIRY, id) end
   elseif expiresAt then
     call('ZADD', EXPIRY, expiresAt, id)
@@ -132,17 +119,28 @@ local function write(key, kind, ttl, first, middle, last)
     noteExpiry(id)
   end
   mayExpire = mayExpire or ttl ~= 'none'
-  return isWhole and version or { 'done', kind == 'increment' and ARGV[middle] or nil }
+  return isWhole and version or { 'done', kind == 'increment' and fields[#fields] or version }
 end
 
 local at, change = 8, 2
 while ARGV[at] do
-  local kind, ttl, written, removed, count = ARGV[at], ARGV[at + 1], ARGV[at + 2] + 0, ARGV[at + 3] + 0, ARGV[at + 4]
-  at = at + 5
-  for _ = 1, count + 0 do
-    reply[change + 1] = write(KEYS[change], kind, ttl, at, at + written - 1, at + written + removed - 1)
-    at, change = at + written + removed, change + 1
+  local ttl, count, written, removed = ARGV[at + 1], ARGV[at + 2] + 0, ARGV[at + 3] + 0, ARGV[at + 4] + 0
+  kind, fields, obsolete, pending, mustClear = ARGV[at], {}, {}, {}, removed > 0
+  isWhole, at = kind == 'save' or kind == 'insert', at + 4
+  for n = 1, written + removed do
+    local name = ARGV[at + n]
+    -- A value replaces the mark for null, and the mark a value.
+    local null = string.match(name, '^${NULL_MARK}(.*)')
+    obsolete[n], pending[null or name], mustClear = null or '${NULL_MARK}' .. name, false, mustClear or null
+    if n > written then obsolete[n + removed] = name else fields[2 * n - 1], fields[2 * n] = name, '' end
   end
+  at = at + written + removed
+  for _ = 1, count do
+    for n = 1, written do fields[2 * n] = ARGV[at + n] end
+    reply[change + 1] = write(KEYS[change], ttl)
+    at, change = at + written, change + 1
+  end
+  at = at + 1
 end
 if listed[1] then call('ZADD', IDS, unpack(listed)) end
 reply[2] = call('ZCARD', IDS)
@@ -159,7 +157,7 @@ export const WRITE_AND_READ = new LuaScript(
   bodyWith(),
   `
 local key = KEYS[2]
-if reply[3][1] == 'done' and redis.call('TYPE', key).ok == 'hash' then reply[3][2] = redis.call('HGETALL', key) end
+if reply[3][1] == 'done' and redis.call('TYPE', key).ok == 'hash' then reply[3][3] = redis.call('HGETALL', key) end
 return reply`,
 );
 
@@ -168,10 +166,10 @@ export const WRITE_SUM = new LuaScript(
   NAME,
   'recorded',
   bodyWith(`${INCREMENT}
-function prepare(id, middle)
-  local sum, problem = sumOf(call('HGET', records .. id, ARGV[middle - 1]), ARGV[middle])
+function prepare(id, fields)
+  local sum, problem = sumOf(call('HGET', records .. id, fields[#fields - 1]), fields[#fields])
   if not sum then return { problem } end
-  ARGV[middle] = sum
+  fields[#fields] = sum
 end`),
 );
 

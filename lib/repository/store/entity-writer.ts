@@ -72,10 +72,10 @@ export class EntityWriter {
   ): Promise<EntityProperties | null> {
     const { codec } = this.store;
     const change = codec.patchOf(codec.idText(givenId), patch);
-    const [, hash] =
+    const [, version, hash] =
       (await this.amend(change, this.ttls.readOptions(options), WRITE_AND_READ)) ?? [];
     try {
-      return hash ? codec.decode(change.id, hashOf(hash as Bytes[])) : null;
+      return hash ? codec.resultOf(change, version as number, hashOf(hash as Bytes[])) : null;
     } catch (error) {
       (error as Error).message += ' The update was applied, but its result cannot be read.';
       throw error;

@@ -9,7 +9,7 @@ const MAX_BATCH_BYTES = 1_000_000;
 /** So many saves leave at once, so that Redis works on them while the next ones are prepared. */
 const EARLY_SEND_CHANGES = 32;
 
-export type WordedResult = [word: Bytes, detail?: unknown, rival?: Bytes];
+export type WordedResult = [word: Bytes, detail?: unknown, more?: unknown];
 /** What the write script says of one change. */
 export type ChangeResult = number | WordedResult;
 
@@ -79,12 +79,14 @@ export class WriteQueue {
     for (let at = 0; at < changes.length;) {
       const first = changes[at]!;
       const { kind, ttl = '', written, removed } = first;
-      const countAt = args.push(kind, ttl, written.length, removed.length, 0) - 1;
+      const countAt = args.push(kind, ttl, 0, written.length / 2, removed.length) - 3;
+      for (let n = 0; n < written.length; n += 2) args.push(written[n]!);
+      args.push(...removed);
       const start = at;
       for (; at < changes.length && areAlike(first, changes[at]!); at++) {
         const change = changes[at]!;
         keys.push(records + change.id);
-        args.push(...change.written, ...change.removed);
+        for (let n = 1; n < written.length; n += 2) args.push(change.written[n]!);
       }
       args[countAt] = at - start;
     }
@@ -103,6 +105,8 @@ function areAlike(a: Change, b: Change): boolean {
     a.kind === b.kind &&
     a.ttl === b.ttl &&
     a.written.length === b.written.length &&
-    a.removed.length === b.removed.length
+    a.removed.length === b.removed.length &&
+    a.written.every((item, at) => at % 2 === 1 || item === b.written[at]) &&
+    a.removed.every((name, at) => name === b.removed[at])
   );
 }
