@@ -1,6 +1,7 @@
 import type { Reporter } from '../events.js';
 import type { ClientSettings } from '../options/settings.js';
 import type { Topology } from '../topology/topology.js';
+import { Heartbeat } from '../wire/heartbeat.js';
 import { PathProbe } from '../wire/path-probe.js';
 import { Successor } from './connections/successor.js';
 import { WriteLedger } from './durability/write-ledger.js';
@@ -51,8 +52,12 @@ export interface ClientContext {
   readonly scheduler: FlushScheduler;
   readonly ledger: WriteLedger;
   readonly probe: PathProbe;
+  /** Shared by the app's clients of this master. */
+  readonly heartbeat: Heartbeat;
   readonly successor: Successor;
 }
+
+const heartbeats = new WeakMap<Topology, Heartbeat>();
 
 export function createContext(
   settings: ClientSettings,
@@ -65,6 +70,7 @@ export function createContext(
     counters.writeLosses++;
     reporter.emit({ type: 'writes-lost', client: name, since, atMost });
   });
+  if (!heartbeats.has(topology)) heartbeats.set(topology, new Heartbeat());
   return {
     settings,
     topology,
@@ -73,6 +79,7 @@ export function createContext(
     scheduler: new FlushScheduler(),
     ledger,
     probe: new PathProbe({ kind: 'data', access, label: `${name}:probe` }, keyPrefix),
+    heartbeat: heartbeats.get(topology)!,
     successor: new Successor(topology, { kind: 'data', access, label: `${name}:successor` }),
   };
 }

@@ -1,29 +1,54 @@
 import type { Socket } from 'node:net';
 import { clearInterval, performance, setImmediate, setInterval, sleep } from './clock.js';
 import { isWaiting, mayBeAlive, type ServerView, SilenceError } from './dead-path.js';
+import type { Heartbeat } from './heartbeat.js';
 import type { ConnectionId, PathProbe } from './path-probe.js';
 import type { Endpoint } from './socket.js';
 
 /** `blocked` is a reply that may rightly take long. */
 export type Awaited = 'nothing' | 'reply' | 'blocked';
 
+/** A connection that may only listen, and would then never owe a reply. */
+export interface QuietListener {
+  /** `urgent` ones ping twice a second, and do not wait for their turn. */
+  need(): 'none' | 'turn' | 'urgent';
+  readonly ping: () => void;
+}
+
 export interface MonitoredConnection {
   readonly socket: Socket;
   readonly endpoint: Endpoint;
   readonly identity: ConnectionId;
   awaited(): Awaited;
-  /** For one that only listens, and would otherwise never owe a reply. */
-  ping?(): void;
+  readonly listener?: QuietListener;
   /** Past this, a silence ends it whatever the cause. */
   readonly maxSilenceMs?: number;
   close(reason: Error): void;
 }
 
 const TICK_MS = 250;
-/** How long a reply may be out before the server is asked about it, and how often it is asked. */
+/** How long a reply may be out before the server is asked about it. */
 const SILENCE_MS = 900;
+/** Later looks fall on whole seconds, so that all the blocked calls of a client share one. */
+const LOOK_EVERY_MS = 1_000;
 /** Between the two looks that it takes to give a connection up. */
 const SECOND_LOOK_MS = 100;
+
+/** One timer serves the process, which lets monitors act in the same turn. */
+const ticks = new Set<() => void>();
+let ticker: NodeJS.Timeout | undefined;
+
+function tickWhileOpen(socket: Socket, tick: () => void): void {
+  if (socket.destroyed) return;
+  // After the sockets have been read, or a busy process would take its own delay for silence.
+  if (ticks.size === 0)
+    ticker = setInterval(() => setImmediate(() => ticks.forEach((run) => run())), TICK_MS).unref();
+  ticks.add(tick);
+  socket.once('close', () => {
+    ticks.delete(tick);
+    if (ticks.size === 0) clearInterval(ticker);
+  });
+}
 
 /** Closes a connection whose path has died, and keeps one whose server is only slow. */
 export class PathMonitor {
@@ -35,13 +60,14 @@ export class PathMonitor {
   private previous?: ServerView;
   private isLooking = false;
 
-  /** @param probe Without one, only `maxSilenceMs` ends a silence. */
+  /** @param node Without it, only `maxSilenceMs` ends a silence. */
   constructor(
     private readonly connection: MonitoredConnection,
-    private readonly probe?: PathProbe,
+    private readonly node?: { probe: PathProbe; heartbeat: Heartbeat },
   ) {
-    const timer = setInterval(() => setImmediate(() => this.tick()), TICK_MS).unref();
-    connection.socket.once('close', () => clearInterval(timer));
+    const { socket, listener } = connection;
+    tickWhileOpen(socket, () => this.tick());
+    if (listener) socket.once('close', () => node?.heartbeat.withdraw(listener.ping));
   }
 
   private get isSilent(): boolean {
@@ -53,20 +79,33 @@ export class PathMonitor {
   private tick(): void {
     const { socket } = this.connection;
     const now = performance.now();
-    if (this.isSilent) {
-      const { maxSilenceMs = Infinity } = this.connection;
-      if (now - this.silentSince > maxSilenceMs + TICK_MS && this.connection.awaited() === 'reply')
-        this.connection.close(new SilenceError());
-      else if (this.probe && now >= this.nextLookAt && !this.isLooking) void this.look(this.probe);
-      return;
-    }
+    if (this.isSilent) return this.endure(now);
     if (socket.destroyed) return;
-    if (socket.bytesRead === this.bytesRead) this.connection.ping?.();
+    this.keepBeating(socket.bytesRead === this.bytesRead);
     this.bytesRead = socket.bytesRead;
     this.bytesWritten = [this.bytesWritten[1]!, socket.bytesWritten];
     this.silentSince = now;
     this.nextLookAt = now + SILENCE_MS;
     this.previous = undefined;
+  }
+
+  private endure(now: number): void {
+    const { connection, node } = this;
+    if (connection.awaited() === 'reply') {
+      if (now - this.silentSince > (connection.maxSilenceMs ?? Infinity) + TICK_MS)
+        return connection.close(new SilenceError());
+      node?.heartbeat.hurry();
+    }
+    if (node && now >= this.nextLookAt && !this.isLooking) void this.look(node.probe);
+  }
+
+  private keepBeating(isQuiet: boolean): void {
+    const { listener } = this.connection;
+    if (!listener || !this.node) return;
+    const need = isQuiet ? listener.need() : 'none';
+    if (need === 'turn') return this.node.heartbeat.request(listener.ping);
+    this.node.heartbeat.withdraw(listener.ping);
+    if (need === 'urgent') listener.ping();
   }
 
   private async look(probe: PathProbe): Promise<void> {
@@ -101,7 +140,7 @@ export class PathMonitor {
     });
     if (!isAlive) return false;
     this.previous = view;
-    this.nextLookAt = now + SILENCE_MS;
+    this.nextLookAt = (Math.floor((now + TICK_MS * 2) / LOOK_EVERY_MS) + 1) * LOOK_EVERY_MS;
     // Redis counts an empty line as unread and later skips it, so the next look shows if it came.
     if (isWaiting(view)) connection.socket.write('\n');
     return true;

@@ -21,6 +21,7 @@ interface Dialled {
 /** A second connection to a node, open only while it is used to ask about silent ones. */
 export class PathProbe {
   private dialled?: Dialled;
+  private gathering?: { endpoint: Endpoint; ids: string[]; lines: Promise<string[] | undefined> };
   private idle?: NodeJS.Timeout;
   private isClosed = false;
 
@@ -32,8 +33,10 @@ export class PathProbe {
 
   /** Rejects if the node does not answer, or is too busy to. */
   async look(endpoint: Endpoint, { id, seenAs }: ConnectionId): Promise<ServerView> {
-    const [line] = id ? await this.ask(endpoint, ['CLIENT', 'LIST', 'ID', id]) : [];
-    if (typeof line === 'string') return parseView(line, seenAs);
+    const lines = id && (await this.list(endpoint, id));
+    if (Array.isArray(lines)) {
+      return parseView(lines.find((line) => line.startsWith(`id=${id} `)) ?? '', seenAs);
+    }
     // It changes nothing, but waits out a CLIENT PAUSE WRITE as a write would.
     await this.ask(endpoint, ['PFCOUNT', `${this.keyPrefix}__redis-sentinel-probe`]);
     return { kind: 'forbidden' };
@@ -57,6 +60,21 @@ export class PathProbe {
   close(): void {
     this.isClosed = true;
     this.hangUp();
+  }
+
+  /** One `CLIENT LIST` for all who ask in a turn. Resolves to its lines, unless it is refused. */
+  private list(endpoint: Endpoint, id: string): Promise<string[] | undefined> {
+    if (this.gathering?.endpoint !== endpoint) {
+      const ids: string[] = [];
+      const lines = Promise.resolve().then(async () => {
+        this.gathering = undefined;
+        const [reply] = await this.ask(endpoint, ['CLIENT', 'LIST', 'ID', ...ids]);
+        return typeof reply === 'string' ? reply.split('\n') : undefined;
+      });
+      this.gathering = { endpoint, ids, lines };
+    }
+    this.gathering.ids.push(id);
+    return this.gathering.lines;
   }
 
   /** Resolves to the replies, errors among them. */

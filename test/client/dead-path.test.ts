@@ -99,6 +99,36 @@ describe('when the network forgets the open connections', () => {
   });
 });
 
+it('asks about its quiet listeners and its blocked calls once a second, however many', async () => {
+  const { client, service } = await server.start({ clients: { one: { db: 1 }, two: { db: 2 } } });
+  const listeners = [
+    client,
+    service.client('one'),
+    service.client('two'),
+    service.createConnection(),
+  ];
+  await Promise.all(listeners.map((listener) => listener.subscribe('news')));
+  const pops = [1, 2, 3, 4, 5].map(() => service.createConnection().blpop('jobs', 0));
+  const calls = async (name: string) => {
+    const stats = await server.raw.info('commandstats');
+    return Number(new RegExp(`cmdstat_${name}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
+  };
+  const looked = async () =>
+    String(await server.raw.client('LIST')).match(/flags=b .* qbuf=[1-9]/g);
+  await waitFor(async () => (await looked())?.length === 5);
+
+  await server.raw.config('RESETSTAT');
+  const start = performance.now();
+  await waitFor(async () => (await calls('ping')) >= 3);
+  const looks = await calls('client\\|list');
+  const seconds = (performance.now() - start) / 1000;
+
+  expect(seconds).toBeGreaterThan(1.5);
+  expect(looks).toBeLessThanOrEqual(seconds + 2);
+  await server.raw.rpush('jobs', 1, 2, 3, 4, 5);
+  await Promise.all(pops);
+});
+
 describe('when the server is only slow', () => {
   it('keeps every connection through a long script, and loses no message', async () => {
     const { client, service } = await server.start({ clients: { narrow: await restricted() } });
@@ -110,7 +140,7 @@ describe('when the server is only slow', () => {
 
     const script = server.raw.eval(
       "local function now() local t = redis.call('TIME') return t[1] + t[2] / 1e6 end " +
-        "local stop, next = now() + 2.5, now() while now() < stop do if now() >= next then next = next + 0.25 redis.call('PUBLISH', 'news', 'x') end end",
+        "local start = now() for i = 1, 10 do redis.call('PUBLISH', 'news', 'x') while now() < start + i / 4 do end end",
       0,
     );
     const replies = await Promise.all([

@@ -1,10 +1,12 @@
-import { clearTimeout, setTimeout } from '../../wire/clock.js';
+import { clearTimeout, performance, setTimeout } from '../../wire/clock.js';
 import type { Connection } from '../../wire/connection.js';
 import type { ClientContext } from '../context.js';
 import { NodeLink } from '../lanes/node-link.js';
 
-/** Two heartbeats. It also catches a process too busy to read its socket. */
+/** Two heartbeats of a tracker in use. It also catches a process too busy to read its socket. */
 const MAX_SILENCE_MS = 1_000;
+/** After this long without a question, it only takes its turn at the app's heartbeat. */
+const IN_USE_MS = 3_000;
 const RETRY_MS = 1_000;
 
 export interface KeyListener {
@@ -27,6 +29,7 @@ export class KeyTracker implements KeyTracking {
   private readonly link: NodeLink;
   /** Set from the moment that Redis has agreed to report on it. */
   private connection?: Connection;
+  private askedAt = -Infinity;
   private retry?: NodeJS.Timeout;
 
   constructor(
@@ -37,12 +40,17 @@ export class KeyTracker implements KeyTracking {
     this.link = new NodeLink(
       context,
       { purpose: 'cache', listens: true },
-      { up: (connection) => this.track(connection), down: () => this.lose() },
+      {
+        up: (connection) => this.track(connection),
+        down: () => this.lose(),
+        isUrgent: () => performance.now() - this.askedAt < IN_USE_MS,
+      },
     );
     this.link.start();
   }
 
   isCurrent(now: number): boolean {
+    this.askedAt = now;
     return this.connection !== undefined && now - this.connection.lastReadAt < MAX_SILENCE_MS;
   }
 

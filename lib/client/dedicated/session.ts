@@ -3,7 +3,7 @@ import type { Command } from 'ioredis';
 import { outcomeUnknown } from '../../errors.js';
 import { nextTick } from '../../wire/clock.js';
 import { interceptReply, startsBatch } from '../../wire/ioredis-connection.js';
-import { type Awaited, PathMonitor } from '../../wire/path-monitor.js';
+import { type Awaited, PathMonitor, type QuietListener } from '../../wire/path-monitor.js';
 import type { ConnectionId } from '../../wire/path-probe.js';
 import type { Endpoint } from '../../wire/socket.js';
 import { type CommandInfo, describeCommand } from '../commands/command-table.js';
@@ -74,10 +74,12 @@ export class Session {
       if (next) silent.add(next);
       socket.destroy();
     };
-    const ping = (): unknown =>
-      host.isSubscribed() && !this.isInTransaction && host.ask('ping', []);
+    const listener: QuietListener = {
+      need: () => (host.isSubscribed() ? 'turn' : 'none'),
+      ping: () => void (this.isInTransaction || host.ask('ping', [])),
+    };
     const { identity } = this;
-    new PathMonitor({ socket, endpoint, identity, awaited, ping, close }, context.probe);
+    new PathMonitor({ socket, endpoint, identity, awaited, listener, close }, context);
   }
 
   get hasOpenWrites(): boolean {

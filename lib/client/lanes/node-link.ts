@@ -4,7 +4,7 @@ import type { Topology } from '../../topology/topology.js';
 import { type ConnectFailure, describeEndpoint } from '../../wire/connect-failure.js';
 import type { Connection } from '../../wire/connection.js';
 import { Link, type LinkListener } from '../../wire/link.js';
-import { type Awaited, PathMonitor } from '../../wire/path-monitor.js';
+import { type Awaited, PathMonitor, type QuietListener } from '../../wire/path-monitor.js';
 import type { Endpoint } from '../../wire/socket.js';
 import type { Cancel } from '../../wire/timers.js';
 import type { ClientContext } from '../context.js';
@@ -27,6 +27,8 @@ export interface NodeListener extends Pick<LinkListener, 'up' | 'down'> {
   changed?(): void;
   /** Whether the reply that is due may rightly take long. */
   mayBlock?(): boolean;
+  /** With `listens`: whether a silence must be noticed at once. */
+  isUrgent?(): boolean;
 }
 
 /** A replica's reads can go elsewhere, so the cause of its silence is not worth finding. */
@@ -137,12 +139,15 @@ export class NodeLink {
     const { socket, endpoint, identity } = connection;
     const awaited = (): Awaited =>
       !connection.isAwaitingReplies ? 'nothing' : this.listener.mayBlock?.() ? 'blocked' : 'reply';
-    const ping = (): void => void connection.call(['PING']).catch(() => {});
+    const listener: QuietListener = {
+      need: () => (this.listener.isUrgent?.() ? 'urgent' : 'turn'),
+      ping: () => void connection.call(['PING']).catch(() => {}),
+    };
     const close = (reason: Error): void => connection.close(reason);
     const monitored = { socket, endpoint, identity, awaited, close };
-    const { probe, settings } = this.context;
+    const { context } = this;
     if (this.options.replica) new PathMonitor({ ...monitored, maxSilenceMs: REPLICA_SILENCE_MS });
-    else if (this.options.listens) new PathMonitor({ ...monitored, ping }, probe);
-    else new PathMonitor({ ...monitored, maxSilenceMs: settings.commandTimeout }, probe);
+    else if (this.options.listens) new PathMonitor({ ...monitored, listener }, context);
+    else new PathMonitor({ ...monitored, maxSilenceMs: context.settings.commandTimeout }, context);
   }
 }
