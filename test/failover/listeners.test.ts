@@ -6,7 +6,7 @@ const used = useDeployment({ username: 'app', password: 'secret' });
 
 it('loses no message of a planned failover for subscribers that are further away', async () => {
   const { redis } = used;
-  const { options } = await used.behindRelays([...redis.nodes, ...redis.sentinels], 15);
+  const { options } = await used.behindRelays([...redis.nodes, ...redis.sentinels], 25);
   const [near, far] = [await used.start(), await used.start(options)];
   const heard = { shared: [] as number[], own: [] as number[] };
   const own = far.service.createConnection().on('message', (_, text) => heard.own.push(+text));

@@ -9,7 +9,11 @@ import type { Cancel } from '../../wire/timers.js';
 
 /** Sentinel closes a replica's connections as it promotes it. Polling is for where it may not. */
 const POLL_MS = 200;
-/** Sentinel may confirm a promotion at once, which leaves a distant subscriber no time to move. */
+/**
+ * How long publishers wait from the start of a hold, and from its end. Sentinel may confirm a
+ * promotion at once, which would leave a distant subscriber no time to move.
+ */
+const MIN_MOVE_MS = 1_250;
 const PUBLISH_DELAY_MS = 250;
 
 /**
@@ -20,7 +24,7 @@ export class Successor {
   private promoted?: Endpoint;
   private links: Link[] = [];
   private readonly listeners = new Set<() => void>();
-  private plannedAgainst?: Endpoint;
+  private planned?: { against?: Endpoint; since: number };
   private publishAt = 0;
 
   constructor(
@@ -54,9 +58,12 @@ export class Successor {
 
   private update(): void {
     const { master, isHolding, standing } = this.topology;
-    if (this.plannedAgainst && master !== this.plannedAgainst)
-      this.publishAt = performance.now() + PUBLISH_DELAY_MS;
-    this.plannedAgainst = isHolding && !standing.wasChallenged ? master : undefined;
+    const { planned } = this;
+    const now = performance.now();
+    if (planned?.against && master !== planned.against)
+      this.publishAt = Math.max(planned.since + MIN_MOVE_MS, now + PUBLISH_DELAY_MS);
+    const isPlanned = isHolding && !standing.wasChallenged;
+    this.planned = isPlanned ? { against: master, since: planned?.since ?? now } : undefined;
     this.promoted = undefined;
     this.search();
     this.notify();
