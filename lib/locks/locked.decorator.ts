@@ -4,19 +4,29 @@ import { type AsyncMethodDecorator, wrapMethod } from '../methods/wrap-method.js
 import { show } from '../options/duration.js';
 import { type LockedOptions, lockedSettings } from './lock-options.js';
 import { lockedMethods, LockRegistry, LOCKS, type WithLocks } from './lock-registry.js';
+import { RedisLocks } from './redis-locks.service.js';
 
 /** Runs the method under a lock, as `RedisLocks.withLock` does. */
 export function Locked(options: LockedOptions = {}): AsyncMethodDecorator {
   const link = { token: LockRegistry, property: LOCKS };
   return wrapMethod('Locked', link, ({ prototype, property, method, owner }) => {
     const settings = lockedSettings(options, owner);
-    const { name = `${prototype.constructor.name}.${property}`, key, client } = settings;
+    const {
+      name = `${prototype.constructor.name}.${property}`,
+      key,
+      ttl,
+      wait,
+      holdAtLeast,
+      client,
+    } = settings;
     lockedMethods.add(prototype, settings);
 
     return async function (this: WithLocks | undefined, ...args: unknown[]): Promise<unknown> {
       const lockName = key ? `${name}:${checkedKey(key.apply(this, args), owner)}` : name;
       const work = (): unknown => method.apply(this, args);
-      const registry = this?.[LOCKS];
+      const registry = LockRegistry.of(this);
+      const override = registry?.overrideOf(RedisLocks);
+      if (override) return override.withLock(lockName, work, { ttl, wait, holdAtLeast, client });
       if (registry) return registry.for(client).run(lockName, work, settings);
       if (isInTestRunner()) return work();
       throw new RedisSentinelError(

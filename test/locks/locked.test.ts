@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { Injectable, Scope, SetMetadata } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
-import { Locked } from 'nestjs-redis-sentinel';
+import { Locked, RedisLocks, RedisSentinelModule } from 'nestjs-redis-sentinel';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
@@ -102,9 +102,26 @@ it('does not run a tick again whose request was held up for longer than holdAtLe
 
 it('just runs in a unit test', async () => {
   const module = await Test.createTestingModule({ providers: [Invoices] }).compile();
-  for (const invoices of [new Invoices(), module.get(Invoices)]) {
+  const mocked = await Test.createTestingModule({ providers: [Invoices] })
+    .useMocker(() => ({}))
+    .compile();
+  for (const invoices of [new Invoices(), module.get(Invoices), mocked.get(Invoices)]) {
     expect([await invoices.report(), await invoices.report()]).toEqual(['ran', 'ran']);
   }
+});
+
+it('goes through a RedisLocks that a test has overridden', async () => {
+  const module = await Test.createTestingModule({
+    imports: [RedisSentinelModule.forRoot({ url: server.url, startup: 'lazy' })],
+    providers: [Invoices],
+  })
+    .overrideProvider(RedisLocks)
+    .useValue({ withLock: async (name: string, work: () => unknown) => [name, await work()] })
+    .compile();
+  await module.init();
+  expect(await module.get(Invoices).send(7)).toEqual(['invoice:acme:7', 7]);
+  await module.close();
+  expect(server.relay.requests).toBe(0);
 });
 
 it('refuses bad options when the class is defined, and an unknown client at boot', async () => {
