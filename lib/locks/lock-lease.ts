@@ -1,6 +1,7 @@
-import { clearTimeout, performance, setTimeout } from '../client/index.js';
+import { performance } from '../client/index.js';
 import { RedisSentinelError } from '../errors.js';
 import { show } from '../options/duration.js';
+import { LazyTimer } from './lazy-timer.js';
 import { checkedController, LazyHeldLock } from './lease-signal.js';
 import type { HeldLock } from './lock-options.js';
 import type { LockClaim, LockStore } from './lock-store.js';
@@ -17,8 +18,8 @@ const GONE = 'Redis no longer had it, as after a flush, an eviction or a restart
 /** A granted lock: renews it, and fires the signal before it can have lapsed. */
 export class LockLease {
   private readonly token: number;
+  private readonly timer = new LazyTimer();
   private trustedUntil = 0;
-  private timer?: NodeJS.Timeout;
   private controller?: AbortController;
   private loss?: string;
   private failure?: unknown;
@@ -54,7 +55,7 @@ export class LockLease {
     if (this.isRenewing || !this.isHeld()) return;
     this.isRenewing = true;
     const askedAt = performance.now();
-    this.after(this.trustedUntil - askedAt, () => this.lapse());
+    this.timer.set(this.trustedUntil - askedAt, () => this.lapse());
     this.store.renew(this.claim).then(
       (isOurs) => {
         this.isRenewing = false;
@@ -66,7 +67,7 @@ export class LockLease {
         this.isRenewing = false;
         this.failure = error;
         const left = this.trustedUntil - performance.now();
-        if (this.isHeld()) this.after(Math.min(RETRY_MS, left), () => this.renew());
+        if (this.isHeld()) this.timer.set(Math.min(RETRY_MS, left), () => this.renew());
       },
     );
   }
@@ -74,7 +75,7 @@ export class LockLease {
   lose(reason: string): void {
     if (this.loss || this.hasEnded) return;
     this.loss = reason;
-    clearTimeout(this.timer);
+    this.timer.clear();
     this.controller?.abort(this.lossError(this.failure));
   }
 
@@ -83,9 +84,9 @@ export class LockLease {
     this.hasEnded = true;
     const wasOurs = await new Promise<boolean>((resolve) => {
       void this.store.release(this.claim, true).then(resolve);
-      this.after(RELEASE_WAIT_MS, () => resolve(true));
+      this.timer.set(RELEASE_WAIT_MS, () => resolve(true));
     });
-    clearTimeout(this.timer);
+    this.timer.clear();
     // A late release may find a lease that lapsed only after the work had ended.
     if (wasHeld && !wasOurs && performance.now() < this.trustedUntil) this.loss = GONE;
   }
@@ -111,12 +112,7 @@ export class LockLease {
   private extendFrom(askedAt: number): void {
     const { ttl } = this.claim.settings;
     this.trustedUntil = askedAt + ttl * TRUSTED_SHARE;
-    this.after(askedAt + ttl * RENEW_AT_SHARE - performance.now(), () => this.renew());
-  }
-
-  private after(ms: number, run: () => void): void {
-    clearTimeout(this.timer);
-    this.timer = setTimeout(run, Math.max(Math.ceil(ms), 0));
+    this.timer.set(askedAt + ttl * RENEW_AT_SHARE - performance.now(), () => this.renew());
   }
 
   /** Made when first asked for, since it costs a good share of an uncontended lock. */

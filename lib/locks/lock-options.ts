@@ -104,5 +104,5 @@ function read<T extends object>(
 /** The default wait outlasts the default lease, and so a holder that has died. */
 function withDefaults(given: Partial<LockSettings>): LockSettings {
   const { ttl = 10_000, wait = 15_000, holdAtLeast = 0, client, warning } = given;
-  return { ttl, wait, holdAtLeast, client, warning };
+  return { ttl: Math.ceil(ttl), wait, holdAtLeast: Math.ceil(holdAtLeast), client, warning };
 }

@@ -5,26 +5,48 @@ export const WAITER_LIFE_MS = 3_000;
 /** Below every real token: what a caller knows of that has seen only a change of server. */
 export const SOME_TOKEN = 1;
 /** A lock's key outlives its lease by this, so that a replica whose clock is ahead still has it. */
-const MAX_SKEW_MS = 300_000;
+export const MAX_SKEW_MS = 300_000;
 
-// The layout is in docs/reference/locks.md. Lua makes a function anew at each run, so these parts
-// are placed where a free lock does not meet them.
+// The layout is in docs/reference/locks.md. ARGV[1] is the caller, spelt as a stored lock is, so a
+// lock that nobody else wants is stored and compared as it comes. Each script tries that first.
 
-const NAMES = `
-local lockKey, queue, waiters, counter, reset = unpack(KEYS)
-local id, call, format = ARGV[1], redis.call, string.format`;
+/** `server` is the one that the caller last heard from, or empty. */
+export function lockRecord(ttl: number, hold: number, server: string, holder: string): string {
+  return `${ttl} ${hold} 0 0 ${server}|${holder}`;
+}
 
 const CLOCK = `
 local time = call('TIME')
-local micros = time[1] * 1000000 + time[2]
-local now = (micros - micros % 1000) / 1000
+local micros = time[1] * 1000000 + time[2]`;
 
-local function save(lock)
+/** Needs `stored`, the text of the lock. */
+const RECORDS = `
+local lockKey, queue, waiters, counter, reset = unpack(KEYS)
+local now, format = (micros - micros % 1000) / 1000, string.format
+
+local function parse(text)
+  local ttl, hold, heldUntil, heldBefore, server, holder =
+    string.match(text, '^(%d+) (%d+) (%d+) (%d+) (%w*)[^|]*|(.*)$')
+  if not ttl then error({ err = 'ERR the key ' .. lockKey .. ' holds something that is no lock' }) end
+  return {
+    ttl = ttl + 0, hold = hold + 0, heldUntil = heldUntil + 0, heldBefore = heldBefore + 0,
+    server = server, holder = holder,
+  }
+end
+
+local caller, lock = parse(ARGV[1]), parse(stored or '0 0 0 0 |')
+local id = caller.holder
+
+local function save()
+  -- A clock that is behind the one that began the hold must not make it endless.
+  lock.heldUntil = math.min(lock.heldUntil, now + lock.hold)
   local life = math.max(lock.ttl, lock.heldUntil - now) + ${MAX_SKEW_MS}
-  call('SET', lockKey, cmsgpack.pack(lock), 'PX', format('%d', life))
-end`;
+  local times = format('%d %d %d %d ', lock.ttl, lock.hold, lock.heldUntil, lock.heldBefore)
+  -- A full Redis refuses only a script's first write, and never this one.
+  if stored then call('PEXPIRE', lockKey, '${MAX_SKEW_MS}') end
+  call('SET', lockKey, times .. lock.server .. '|' .. lock.holder, 'PX', format('%d', life))
+end
 
-const QUEUE = `
 local function leaveQueue(waiter)
   call('ZREM', queue, waiter)
   call('HDEL', waiters, waiter)
@@ -39,62 +61,55 @@ local function firstInQueue()
   end
 end`;
 
-// ARGV begin with the caller's id, the highest token that it knows of, and where it saw that.
-const SURVEY = `${NAMES}${CLOCK}
-local stored = call('MGET', lockKey, counter, reset)
-local lock = stored[1] and cmsgpack.unpack(stored[1]) or { heldUntil = 0 }
-local lastToken, resetAt = tonumber(stored[2] or 0), tonumber(stored[3] or 0)
-local knownToken, server = tonumber(ARGV[2]), ARGV[3]
+/** ARGV[2] is the highest token that the caller knows of. */
+const READ = `
+local call = redis.call
+local found = call('MGET', KEYS[1], KEYS[4], KEYS[5])
+local stored, lastToken, resetAt = found[1], (found[2] or 0) + 0, (found[3] or 0) + 0
+local knownToken = ARGV[2] + 0${CLOCK}`;
 
--- The replication id changes with each promotion and restart, and so whenever the clock may be
--- another. For a free lock the caller's word will do: an id that is out of date matches no later one.
-if lock.holder or lastToken < knownToken or server == '' then
-  local function info(section, field)
-    local report = redis.pcall('INFO', section)
-    local _, at = string.find(report.err and '' or report, field, 1, true)
-    return at and string.match(report, '^%w+', at + 1)
-  end
-  server = info('replication', 'master_replid:') or 'unknown'
-
-  if lastToken < knownToken then
-    -- A new server that lacks a grant may lack the locks of holders that are still at work. A caller
-    -- that knows of no token can only suspect that, and does so of a server that has just started.
-    if server ~= ARGV[3] then
-      local uptime = knownToken == ${SOME_TOKEN} and info('server', 'uptime_in_seconds:') or 0
-      resetAt = now - 1000 * math.max(uptime - 1, 0)
-      call('SET', reset, format('%d', resetAt))
-    end
-    lastToken = knownToken
-    call('SET', counter, format('%d', lastToken))
-  end
+const SURVEY = `${RECORDS}
+local function info(section, field)
+  local report = redis.pcall('INFO', section)
+  local _, at = string.find(report.err and '' or report, field, 1, true)
+  return at and string.match(report, '^%w+', at + 1)
 end
+-- The replication id changes with each promotion and restart, and so whenever the clock may be another.
+local server = info('replication', 'master_replid:') or 'unknown'
 
-local function extend()
-  lock.expires, lock.server = now + lock.ttl, server
-  -- A full Redis refuses only a script's first write, and never this one.
-  if stored[1] then call('PEXPIRE', lockKey, '${MAX_SKEW_MS}') end
-  save(lock)
+if lastToken < knownToken then
+  -- A new server that lacks a grant may lack the locks of holders that are still at work. A caller
+  -- that knows of no token can only suspect that, and does so of a server that has just started.
+  if server ~= caller.server then
+    local uptime = knownToken == ${SOME_TOKEN} and info('server', 'uptime_in_seconds:') or 0
+    resetAt = now - 1000 * math.max(uptime - 1, 0)
+    call('SET', reset, format('%d', resetAt))
+  end
+  lastToken = knownToken
+  call('SET', counter, format('%d', lastToken))
 end`;
 
+/** The clock keeps tokens rising when the counter is lost, and the counter when the clock goes back. */
+const NEXT_TOKEN = `
+lastToken = lastToken < micros and micros or lastToken + 1
+call('SET', KEYS[4], string.format('%d', lastToken))`;
+
 /** Ends the script unless the lock is free and it is the caller's turn. */
-const WAIT_FOR_TURN = `${QUEUE}
+const WAIT_FOR_TURN = `
 local function busyFor()
-  if lock.holder then
-    -- Its end was set by another clock, so the lease starts over on this one.
-    if lock.server ~= server then extend() end
-    if lock.expires > now then return lock.expires - now end
-  end
-  if lock.heldUntil > now then
-    if lock.heldUntil > now + lock.hold then
-      lock.heldUntil = now + lock.hold
-      save(lock)
+  if stored then
+    -- A lease whose end was set by another clock starts over on this one.
+    if (lock.holder ~= '' and lock.server ~= server) or lock.heldUntil > now + lock.hold then
+      lock.server = server
+      save()
     end
-    return lock.heldUntil - now
+    local left = lock.holder ~= '' and call('PTTL', lockKey) - ${MAX_SKEW_MS} or lock.heldUntil - now
+    if left > 0 then return left end
   end
-  if resetAt <= now and now < resetAt + ttl then return resetAt + ttl - now end
+  if resetAt <= now and now < resetAt + caller.ttl then return resetAt + caller.ttl - now end
 end
 
-local pause, waited = busyFor(), tonumber(ARGV[6])
+local pause, waited = busyFor(), ARGV[3] + 0
 if waited >= 0 then
   call('HSET', waiters, id, format('%d', now))
   call('ZADD', queue, 'NX', format('%d', micros - 1000 * waited), id)
@@ -107,63 +122,67 @@ end
 if waited >= 0 then leaveQueue(id) end`;
 
 /**
- * ARGV go on with ttl, holdAtLeast, and how long the caller has waited, or -1 if it will not queue.
- * Replies with the last token, the server and the caller's token; then, for a grant, how long ago
- * the last hold ended, or else when to ask again. To its holder it grants the lock anew.
+ * ARGV[3] is how long the caller has waited, or -1 if it will not queue. With ARGV[4], the life of
+ * the key, a free lock is stored as the caller spelt it, and the reply is its token. A server id
+ * that is out of date does no harm there, since it matches no later one.
+ *
+ * Any other reply has the last token, the server and 1 for a grant; then how long ago the last hold
+ * ended, or else when to ask again. To its holder it grants the lock anew.
  */
 export const ACQUIRE = new LuaScript(
   'lock',
   'repeatable',
-  `${SURVEY}
-if lock.holder ~= id then
-  local ttl, hold = tonumber(ARGV[4]), tonumber(ARGV[5])
-  if stored[1] or now < resetAt + ttl or call('EXISTS', queue) == 1 then ${WAIT_FOR_TURN}
-  end
-  -- The clock keeps tokens rising when the counter is lost, and the counter when the clock goes back.
-  lastToken = math.max(lastToken + 1, micros)
-  call('SET', counter, format('%d', lastToken))
-  lock = {
-    holder = id, token = lastToken, ttl = ttl, expires = 0, server = server,
-    hold = hold, heldUntil = now + hold, heldBefore = lock.heldUntil,
-  }
+  `${READ}
+if ARGV[4] and not stored and lastToken >= knownToken and (resetAt + ARGV[4]) * 1000 < micros
+  and call('EXISTS', KEYS[2]) == 0 then ${NEXT_TOKEN}
+  call('SET', KEYS[1], ARGV[1], 'PX', ARGV[4])
+  return lastToken
 end
-extend()
-return { lastToken, server, lock.token, now - lock.heldBefore }`,
+${SURVEY}
+if lock.holder ~= id then ${WAIT_FOR_TURN}
+  if caller.hold > 0 then caller.heldUntil, caller.heldBefore = now + caller.hold, lock.heldUntil end
+  lock = caller
+end
+${NEXT_TOKEN}
+lock.server = server
+save()
+return { lastToken, server, 1, now - lock.heldBefore }`,
 );
 
 /** Replies with the last token, the server, and 1 if the caller still held the lock. */
 export const RENEW = new LuaScript(
   'renew',
   'repeatable',
-  `${SURVEY}
+  `${READ}${SURVEY}
 if lock.holder ~= id then return { lastToken, server, 0 } end
-extend()
+lock.server = server
+save()
 return { lastToken, server, 1 }`,
 );
 
 /**
- * Takes the caller out of the lock or its queue, and wakes whoever is next. ARGV[2] is 1 if the work
- * ran: an unused grant leaves no hold. Replies with 1 if the caller held the lock.
+ * Takes the caller out of the lock or its queue, and wakes whoever is next. With ARGV[2] the work
+ * did not run, and so leaves no hold. Replies with 1 if the caller held the lock.
  */
 export const RELEASE = new LuaScript(
   'unlock',
   'write',
-  `${NAMES}
-local stored = call('GET', lockKey)
-local lock = stored and cmsgpack.unpack(stored) or {}
+  `
+local call = redis.call
+local stored = call('GET', KEYS[1])
+if stored == ARGV[1] and call('EXISTS', KEYS[2]) == 0 then return call('DEL', KEYS[1]) end
+${CLOCK}${RECORDS}
 local isHolder = lock.holder == id
-if isHolder then
-  call('DEL', lockKey)
-  if lock.hold == 0 and call('EXISTS', queue) == 0 then return 1 end
-end
-${CLOCK}${QUEUE}
 if not isHolder then
   leaveQueue(id)
-elseif lock.hold > 0 then
-  local heldUntil = ARGV[2] == '1' and math.max(lock.heldUntil, now) or lock.heldBefore
-  save({ ttl = 0, hold = lock.hold, heldUntil = heldUntil })
+elseif lock.hold == 0 then
+  call('DEL', lockKey)
+else
+  lock.heldUntil = ARGV[2] and lock.heldBefore or math.max(lock.heldUntil, now)
+  lock.ttl, lock.holder = 0, ''
+  save()
 end
-local first = (isHolder or not lock.holder) and firstInQueue()
+local first = (isHolder or lock.holder == '') and firstInQueue()
 -- An id begins with its app's channel. Without the right to publish, that app's polls still work.
 if first then redis.pcall('PUBLISH', string.match(first, '^(.*):'), first) end
 return isHolder and 1 or 0`,

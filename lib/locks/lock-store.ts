@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto';
 import type { Argument, FeatureClient, LuaScript } from '../client/index.js';
 import { RedisSentinelError } from '../errors.js';
 import { type LockSettings, lockSettings } from './lock-options.js';
-import { ACQUIRE, RELEASE, RENEW, SOME_TOKEN } from './lock-scripts.js';
+import { ACQUIRE, lockRecord, MAX_SKEW_MS, RELEASE, RENEW, SOME_TOKEN } from './lock-scripts.js';
 
 const FORMAT = 'nrs-lock:1:';
 const RELEASE_ATTEMPTS = 3;
-/** In a crowd, Redis then works on some requests while the app prepares the next. */
+/** A lone request leaves at once. In a crowd, Redis works on some while the app prepares the next. */
 const FLUSH_EVERY = 16;
 
 /** One call's claim to one lock, from its first request to its release. */
@@ -21,7 +21,7 @@ export type LockAnswer =
   | { isGranted: true; token: number; msSinceLastHold: number }
   | { isGranted: false; retryInMs: number };
 
-type LockReply = [lastToken: number, server: string, token: number, ms: number];
+type LockReply = [lastToken: number, server: string, isHeld: number, ms: number];
 
 /** The locks of one client, as Redis keeps them. */
 export class LockStore {
@@ -30,7 +30,8 @@ export class LockStore {
   private readonly prefix: string;
   private readonly sharedKeys: string[];
   private claims = 0;
-  private requests = 0;
+  private unanswered = 0;
+  private gathered = 0;
   /** Sent with each request, so that Redis can tell when it has lost data. */
   private lastToken = 0;
   private server = '';
@@ -63,54 +64,52 @@ export class LockStore {
 
   async acquire(claim: LockClaim, waitedMs: number): Promise<LockAnswer> {
     const { ttl, holdAtLeast, wait } = claim.settings;
-    const args = [ttl, holdAtLeast, wait > 0 ? Math.floor(waitedMs) : -1];
-    const [, , token, ms] = await this.runDurably(ACQUIRE, claim, args);
-    return token
+    const args = [this.recordOf(claim), this.lastToken, wait > 0 ? Math.floor(waitedMs) : -1];
+    if (this.server && holdAtLeast === 0) args.push(ttl + MAX_SKEW_MS);
+    const reply = await this.run(ACQUIRE, [...claim.keys, ...this.sharedKeys], args);
+    const [token, , isGranted, ms] = this.learnFrom(
+      typeof reply === 'number' ? [reply, this.server, 1, Infinity] : (reply as LockReply),
+    );
+    return isGranted
       ? { isGranted: true, token, msSinceLastHold: ms }
       : { isGranted: false, retryInMs: ms };
   }
 
   /** Resolves to whether the claim still held the lock. */
   async renew(claim: LockClaim): Promise<boolean> {
-    return (await this.runDurably(RENEW, claim, []))[2] === 1;
+    const args = [this.recordOf(claim), this.lastToken];
+    const reply = await this.run(RENEW, [...claim.keys, ...this.sharedKeys], args);
+    return this.learnFrom(reply as LockReply)[2] === 1;
   }
 
-  /**
-   * Resolves to false only if the claim had certainly lost the lock. A release that a failover
-   * loses only keeps others waiting, so it need not be durable.
-   */
-  async release({ id, keys }: LockClaim, wasUsed: boolean): Promise<boolean> {
-    const request = { script: RELEASE, keys, args: [id, Number(wasUsed)], isOrderFree: true };
+  /** Resolves to false only if the claim had certainly lost the lock. */
+  async release(claim: LockClaim, wasUsed: boolean): Promise<boolean> {
+    const args = wasUsed ? [this.recordOf(claim)] : [this.recordOf(claim), 'unused'];
     for (let attempt = 1; ; attempt++) {
       try {
         // After a lost reply, it may have been the first attempt that freed the lock.
-        return (await this.run(request)) === 1 || attempt > 1;
+        return (await this.run(RELEASE, claim.keys, args)) === 1 || attempt > 1;
       } catch (error) {
         if (attempt === RELEASE_ATTEMPTS || !isOutage(error)) return true;
       }
     }
   }
 
-  private run(request: Parameters<FeatureClient['runScript']>[0]): Promise<unknown> {
-    const reply = this.client.runScript(request);
-    if (++this.requests % FLUSH_EVERY === 0) this.client.flush();
+  private recordOf({ id, settings }: LockClaim): string {
+    return lockRecord(settings.ttl, settings.holdAtLeast, this.server, id);
+  }
+
+  /** A release is durable too: one that a failover lost would keep others out for a whole lease. */
+  private run(script: LuaScript, keys: readonly string[], args: Argument[]): Promise<unknown> {
+    const reply = this.client.runScript({ script, keys, args, isDurable: true, isOrderFree: true });
+    reply.then(this.noteAnswer, this.noteAnswer);
+    if (this.unanswered++ === 0 || ++this.gathered % FLUSH_EVERY === 0) this.client.flush();
     return reply;
   }
 
-  private async runDurably(
-    script: LuaScript,
-    claim: LockClaim,
-    more: Argument[],
-  ): Promise<LockReply> {
-    const keys = [...claim.keys, ...this.sharedKeys];
-    const args = [claim.id, this.lastToken, this.server, ...more];
-    const reply = (await this.run({
-      script,
-      keys,
-      args,
-      isDurable: true,
-      isOrderFree: true,
-    })) as LockReply;
+  private readonly noteAnswer = (): void => void this.unanswered--;
+
+  private learnFrom(reply: LockReply): LockReply {
     this.lastToken = Math.max(this.lastToken, reply[0]);
     this.server = reply[1];
     return reply;

@@ -1,6 +1,7 @@
-import { afterReading, performance } from '../client/index.js';
+import { afterReading, performance, setImmediate } from '../client/index.js';
 import { RedisSentinelError, unavailable } from '../errors.js';
 import { show } from '../options/duration.js';
+import { LazyTimer } from './lazy-timer.js';
 import { isOutage, type LockAnswer, type LockClaim, type LockStore } from './lock-store.js';
 
 /** However short `wait` is, a free lock must not be missed for one slow round trip. */
@@ -29,13 +30,13 @@ export class LockWaiter {
   private reject!: (error: unknown) => void;
 
   private readonly startedAt = performance.now();
+  private readonly deadline = new LazyTimer();
   private state: 'idle' | 'asking' | 'woken' | 'ended' = 'idle';
   /** Whether Redis may have it as a waiter or as the holder. */
   private isKnown = false;
   private isRefused = false;
   private failure?: unknown;
   private cancelPause?: () => void;
-  private cancelDeadline: () => void;
 
   constructor(
     readonly claim: LockClaim,
@@ -45,8 +46,7 @@ export class LockWaiter {
       this.resolve = resolve;
       this.reject = reject;
     });
-    const patience = claim.settings.wait || host.commandTimeout;
-    this.cancelDeadline = afterReading(patience, () => this.expire());
+    this.expireIn(claim.settings.wait || host.commandTimeout);
   }
 
   ask(): void {
@@ -108,13 +108,16 @@ export class LockWaiter {
     else this.cancelPause = afterReading(ms, () => this.ask());
   }
 
+  /** Only after the sockets have been read, so that a stall does not hide a grant. */
+  private expireIn(ms: number): void {
+    this.deadline.set(ms, () => setImmediate(() => this.expire()));
+  }
+
   private expire(): void {
+    if (this.state === 'ended') return;
     if (this.isRefused || !this.isKnown) return this.giveUp();
     const waited = performance.now() - this.startedAt;
-    if (waited < MIN_PATIENCE_MS) {
-      this.cancelDeadline = afterReading(MIN_PATIENCE_MS - waited, () => this.expire());
-      return;
-    }
+    if (waited < MIN_PATIENCE_MS) return this.expireIn(MIN_PATIENCE_MS - waited);
     const { name, settings } = this.claim;
     const reason = `Redis did not confirm the lock ${show(name)} in time.`;
     this.giveUp(
@@ -127,7 +130,7 @@ export class LockWaiter {
   private end(): void {
     this.state = 'ended';
     this.cancelPause?.();
-    this.cancelDeadline();
+    this.deadline.clear();
     this.host.ended(this);
   }
 }

@@ -28,9 +28,10 @@ it('starts no work on a grant that only the master has, with default options', a
   expect(await client.exists(keyOf('a'))).toBe(0);
 });
 
-it('keeps one holder, its lock and rising tokens when the master is killed', async () => {
+it('keeps one holder, its lock, its release and rising tokens when the master dies ahead of its replicas', async () => {
   const apps = await Promise.all([1, 2, 3].map(() => startLocks(redis.options())));
   const long = await hold(apps[0].locks, 'long', { ttl: '60s' });
+  const brief = await hold(apps[0].locks, 'brief', { ttl: '5m' });
   const { work, tokens, faults } = watchHolders(5);
   let isOver = false;
   const contenders = apps.map(async ({ locks }) => {
@@ -41,6 +42,12 @@ it('keeps one holder, its lock and rising tokens when the master is killed', asy
 
   try {
     await progress();
+    // Replicas that cannot log in again get nothing more from this master.
+    const master = redis.connect(await redis.master());
+    await master.acl('SETUSER', 'deployment-admin', '-psync', '-sync');
+    await master.client('KILL', 'TYPE', 'replica');
+    void brief.release();
+    await waitFor(async () => !(await master.exists(keyOf('brief'))));
     await redis.killMaster();
     await progress();
   } finally {
@@ -50,4 +57,6 @@ it('keeps one holder, its lock and rising tokens when the master is killed', asy
   expect(faults()).toEqual(SOUND);
   await expect(hold(apps[1].locks, 'long', { wait: 0 })).rejects.toThrow(/not free/);
   expect(await long.release()).toBe('released');
+  expect(await apps[1].locks.withLock('brief', () => 'free')).toBe('free');
+  expect(apps[0].service.stats().writeLosses).toBe(0);
 });

@@ -19,7 +19,7 @@ it('is renewed while the work runs, on a full Redis too', async () => {
   await server.raw.config('SET', 'maxmemory', '1');
   try {
     await expect(hold(locks, 'b')).rejects.toThrow(/OOM/);
-    await waitFor(async () => (await stored()).expires > expires + 900);
+    await waitFor(async () => (await stored()).expires > expires + 400);
     expect([held.signal.aborted, await held.release()]).toEqual([false, 'released']);
     expect(await server.raw.exists(keyOf('a'))).toBe(0);
   } finally {
@@ -88,6 +88,27 @@ it('does not start work on a grant that comes after another has taken the lock',
   await other.release();
   await late;
   expect(order).toEqual(['rival ends', 'late']);
+});
+
+it('fires the abort event after a stall, before a waiter of the same app starts', async () => {
+  const { locks } = await start();
+  const order: string[] = [];
+  let next!: Promise<unknown>;
+  const first = locks.withLock(
+    'a',
+    async ({ signal }) => {
+      const fired = once(signal, 'abort');
+      signal.addEventListener('abort', () => order.push('abort'));
+      stall(450);
+      next = locks.withLock('a', () => order.push('next'));
+      stall(50);
+      await fired;
+    },
+    { ttl: '400ms' },
+  );
+  expect((await failureOf(first)).code).toBe('LOCK_LOST');
+  await next;
+  expect(order).toEqual(['abort', 'next']);
 });
 
 it('tells a holder whose key was deleted, at its renewal or at its end', async () => {

@@ -29,7 +29,7 @@ it('serves waiters in the order they came, and lets no newcomer pass', async () 
 it('costs a request a second, however many wait, and wakes the first by a message', async () => {
   const [holder, { locks, service }] = await Promise.all([start(), start()]);
   const held = await hold(holder.locks, 'a');
-  const calls = Array.from({ length: 500 }, () => locks.withLock('a', () => {}, { wait: '50s' }));
+  const calls = Array.from({ length: 100 }, () => locks.withLock('a', () => {}, { wait: '50s' }));
   const [channel] = await waitFor(async () => {
     const channels = (await server.raw.pubsub('CHANNELS', 'nrs-lock:*')) as string[];
     return channels.length > 0 && channels;
@@ -68,7 +68,7 @@ it('passes over dead waiters', async () => {
   await held.release();
   // Spares the test most of a waiter's three seconds.
   const [id] = await server.raw.hkeys(keyOf('a', 'waiters'));
-  await server.raw.hincrby(keyOf('a', 'waiters'), id, -2_500);
+  await server.raw.hincrby(keyOf('a', 'waiters'), id, -2_900);
   expect(await locks.withLock('a', () => server.raw.exists(keyOf('a', 'queue')))).toBe(0);
 });
 

@@ -22,7 +22,7 @@ it('turns waiters away, and lets a holder finish and release', async () => {
 });
 
 it('fires the signals after shutdownTimeout, and releases only where the work stops', async () => {
-  const { app, locks } = await startLocks({ url: server.url, shutdownTimeout: '1s' });
+  const { app, locks } = await startLocks({ url: server.url, shutdownTimeout: '500ms' });
   const stopping = failureOf(locks.withLock('stops', ({ signal }) => once(signal, 'abort')));
   const stubborn = await hold(locks, 'goes on');
 

@@ -12,8 +12,9 @@ import { startApp } from '../support/app.js';
 export const keyOf = (name: string, part = 'lock') => `nrs-lock:1:${part}:${name}`;
 
 export async function storedLock(redis: Redis, name: string) {
-  const read = "return cjson.encode(cmsgpack.unpack(redis.call('GET', KEYS[1])))";
-  return JSON.parse(String(await redis.eval(read, 1, keyOf(name))));
+  const key = keyOf(name);
+  const [text, life] = await Promise.all([redis.get(key), redis.pttl(key)]);
+  return { heldUntil: Number(text!.split(' ')[2]), expires: Date.now() + life - 300_000 };
 }
 
 export async function startLocks(options: RedisSentinelModuleOptions, more?: ModuleMetadata) {

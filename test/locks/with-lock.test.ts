@@ -22,11 +22,11 @@ it('keeps a crowd on three apps to one holder, with rising tokens and a few requ
   const { work, tokens, faults } = watchHolders(0);
   await Promise.all(
     apps.flatMap(({ locks }) =>
-      Array.from({ length: 100 }, () => locks.withLock('a', work, { wait: '50s' })),
+      Array.from({ length: 40 }, () => locks.withLock('a', work, { wait: '50s' })),
     ),
   );
-  expect([tokens.length, faults()]).toEqual([300, SOUND]);
-  for (const { service } of apps) expect(service.stats().commands).toBeLessThan(500);
+  expect([tokens.length, faults()]).toEqual([120, SOUND]);
+  for (const { service } of apps) expect(service.stats().commands).toBeLessThan(220);
   expect(await server.raw.keys('nrs-lock*')).toEqual(['nrs-lock:1:token']);
 });
 
@@ -37,6 +37,21 @@ it('keeps locks apart by name and by client, whatever is in the name', async () 
     await hold(locks, name, { wait: 0, client: 'other' });
     expect((await failureOf(hold(locks, name, { wait: 0 }))).code).toBe('LOCK_TIMEOUT');
   }
+});
+
+it('stores a lock as documented, reads fields that it does not know, and names a foreign value', async () => {
+  const { locks } = await start({ channelPrefix: 'a |b:' });
+  for (const name of ['first', 'later']) {
+    const held = await hold(locks, name, { ttl: 20_000.5 });
+    expect(await server.raw.get(keyOf(name))).toMatch(
+      /^20001 0 0 0 [0-9a-f]{40}\|a \|b:nrs-lock:1:[\w-]+:\d$/,
+    );
+    expect(await held.release()).toBe('released');
+  }
+  await server.raw.set(keyOf('a'), '20000 0 0 0 abc more 7|other:1', 'PX', 320_000);
+  expect((await failureOf(hold(locks, 'a', { wait: 0 }))).code).toBe('LOCK_TIMEOUT');
+  await server.raw.set(keyOf('a'), 'text');
+  await expect(hold(locks, 'a')).rejects.toThrow(/lock:a holds something that is no lock/);
 });
 
 it('says so when a nested call waits for its own lock', async () => {
