@@ -26,6 +26,7 @@ export class TimeLimit {
   constructor(
     private readonly ms: number,
     private readonly lateError: (reason: string) => Error,
+    private readonly overdueSettled?: () => void,
   ) {}
 
   /** Settles as `reply` does, unless that takes too long. */
@@ -57,7 +58,10 @@ export class TimeLimit {
   }
 
   private settle(call: TimedCall): void {
-    if (call.state === 'overdue') return void this.overdue--;
+    if (call.state === 'overdue') {
+      this.overdue--;
+      return this.overdueSettled?.();
+    }
     call.state = 'answered';
     if (call !== this.calls.peekFront()) return;
     this.answeredAt = performance.now();

@@ -55,25 +55,39 @@ it('misses while Redis is away, and applies the writes of that time on its retur
   const { client, service, log } = await server.start({ commandTimeout: '5m' });
   const patient = new Keyv(new RedisKeyvStore(client, PATIENT));
   const keyv = new Keyv(new RedisKeyvStore(client, { timeout: '20ms' }));
-  await patient.setMany(['replaced', 'deleted'].map((key) => ({ key, value: 'old' })));
+  await patient.setMany(
+    ['replaced', 'deleted', 'past the limit'].map((key) => ({ key, value: 'old' })),
+  );
 
   server.relay.stall();
   expect(await keyv.get('replaced')).toBeUndefined();
   expect(await keyv.get(['replaced', 'deleted'])).toEqual([undefined, undefined]);
   expect(await keyv.has('replaced')).toBe(false);
   expect(await keyv.set('replaced', 'new')).toBe(false);
-  for (let round = 0; round < 20; round++) {
+  for (let round = 0; round < 10; round++) {
     const keys = Array.from({ length: 200 }, (_, i) => `${round}/${i}`);
     await Promise.all(keys.flatMap((key) => [keyv.get(key), keyv.set(key, 1)]));
   }
+  expect(await keyv.set('past the limit', 'new')).toBe(false);
   expect(service.stats().commands).toBeLessThan(1_500);
   expect(await keyv.delete('deleted')).toBe(false);
   expect(log.filter((line) => line.includes('Keyv store'))).toHaveLength(2);
 
   server.relay.resume();
   await waitFor(async () => (await keyv.get('replaced')) === 'new');
-  expect(await patient.get('deleted')).toBeUndefined();
+  expect(await patient.get(['deleted', 'past the limit'])).toEqual([undefined, undefined]);
 });
+
+it.each(['master', 'replicaPreferred'] as const)(
+  'follows keyPrefix, reading from %s',
+  async (readFrom) => {
+    const { client } = await server.start({ keyPrefix: 'shop:', readFrom });
+    const keyv = new Keyv(new RedisKeyvStore(client, PATIENT));
+    await keyv.set('é', '日本');
+    expect(await keyv.get('é')).toBe('日本');
+    expect(await server.raw.keys('*')).toEqual(['shop:nrs-keyv:1:keyv:keyv:é']);
+  },
+);
 
 it('takes a burst of its own for no outage', async () => {
   const keyv = new Keyv(new RedisKeyvStore((await server.start()).client, { timeout: '1s' }));

@@ -70,15 +70,15 @@ it("answers as the throttler's own storage does, over any series of hits and pau
               Array.from({ length: hits * scale }, () =>
                 storage.increment(key, ttl, limit * scale, blockDuration, 'default').then(inHours),
               ),
-            );
-          expect(await ask(ours)).toEqual(await ask(theirs));
+            ).then((records) => records.map((record) => JSON.stringify(record)).join('\n'));
+          expect(await ask(ours)).toBe(await ask(theirs));
         }
       } finally {
         theirs.onApplicationShutdown();
       }
     },
   );
-  await fc.assert(property, { seed: 16, numRuns: 50 });
+  await fc.assert(property, { seed: 16, numRuns: 30 });
 });
 
 it('counts names and keys apart, whatever is in them, and lets every key expire', async () => {

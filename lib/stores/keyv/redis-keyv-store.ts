@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { escapeGlob, type RedisSentinelClient, sleep } from '../../client/index.js';
-import { invalidOption, outcomeUnknown, unavailable } from '../../errors.js';
+import { invalidOption, outcomeUnknown } from '../../errors.js';
 import { type Duration, show } from '../../options/duration.js';
 import { check, group, timeout } from '../../options/value-schemas.js';
 import { failureLog } from '../failure-log.js';
@@ -34,6 +34,8 @@ export class RedisKeyvStore extends EventEmitter {
   readonly #reader: KeyvReader;
   readonly #writes: TimeLimit;
   readonly #logFailure: (error: unknown) => void;
+  /** Keys whose new values were too many to queue. Their old ones must still go. */
+  readonly #outdated = new Set<string>();
   #namespace?: string;
   #prefix = prefixOf(undefined);
 
@@ -43,7 +45,11 @@ export class RedisKeyvStore extends EventEmitter {
     this.#redis = client;
     const { timeout = DEFAULT_TIMEOUT_MS } = check(schema, options, OWNER);
     this.#reader = new KeyvReader(own, client, timeout);
-    this.#writes = new TimeLimit(timeout, (reason) => outcomeUnknown('write', reason));
+    this.#writes = new TimeLimit(
+      timeout,
+      (reason) => outcomeUnknown('write', reason),
+      () => this.#deleteOutdated(),
+    );
     this.#logFailure = failureLog(own, 'A write of the Keyv store failed');
   }
 
@@ -77,12 +83,13 @@ export class RedisKeyvStore extends EventEmitter {
     if (typeof value !== 'string') {
       throw invalidOption('serialize of Keyv', `it must give a string, but gave ${show(value)}.`);
     }
+    const name = this.#prefix + key;
     if (this.#writes.overdue >= MAX_OVERDUE_WRITES) {
+      this.#outdated.add(name);
       // Later, so that a caller in a loop cannot keep the client from reconnecting.
       await sleep(0);
-      throw unavailable('set', 'the master is away.');
+      throw outcomeUnknown('set', 'the master is away, so the key will be deleted instead.');
     }
-    const name = this.#prefix + key;
     // Keyv takes 0 for no expiry, and a time that has passed for an expired value.
     const ms = ttl && ttl < Number.MAX_SAFE_INTEGER ? Math.max(Math.ceil(ttl), 1) : undefined;
     await this.#write([name], () =>
@@ -115,6 +122,12 @@ export class RedisKeyvStore extends EventEmitter {
     for await (const [key, value] of scanValues(this.#redis, `${escapeGlob(prefix)}*`)) {
       yield [key.slice(prefix.length), value];
     }
+  }
+
+  #deleteOutdated(): void {
+    if (this.#outdated.size === 0) return;
+    this.#redis.unlink([...this.#outdated]).catch(this.#logFailure);
+    this.#outdated.clear();
   }
 
   #write<T>(keys: string[], send: () => Promise<T>): Promise<T> {
