@@ -23,6 +23,11 @@ export class Batcher<T> {
     if (this.batch.some(mustGoFirst)) this.sendNow();
   }
 
+  /** Sends the batch if it is large enough to be worth a socket write of its own. */
+  sendIfLarge(): void {
+    if (this.batch.length >= BATCH_SIZE / 4) this.sendNow();
+  }
+
   private sendNow(): void {
     const { batch } = this;
     if (batch.length === 0) return;

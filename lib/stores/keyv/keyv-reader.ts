@@ -1,4 +1,9 @@
-import { type FeatureClient, type RedisSentinelClient, sleep } from '../../client/index.js';
+import {
+  type FeatureClient,
+  nextTick,
+  type RedisSentinelClient,
+  sleep,
+} from '../../client/index.js';
 import { Batcher } from '../batcher.js';
 import { failureLog } from '../failure-log.js';
 import { TimeLimit } from '../time-limit.js';
@@ -16,6 +21,7 @@ export class KeyvReader {
   private readonly reads: Batcher<KeyvRead>;
   private readonly limit: TimeLimit;
   private readonly logMiss: (error: unknown) => void;
+  private answering = Promise.resolve();
 
   constructor(
     private readonly client: FeatureClient,
@@ -41,8 +47,21 @@ export class KeyvReader {
   }
 
   private async send(batch: KeyvRead[]): Promise<void> {
-    const texts = await this.attempt(() => this.redis.mget(batch.map(({ key }) => key)));
-    batch.forEach((read, i) => read.resolve(texts?.[i] ?? undefined));
+    const texts = await this.attempt(() => this.readAll(batch));
+    // One batch's callers at a time, so that Redis works on their next reads while the others run.
+    this.answering = this.answering.then(() => {
+      this.reads.sendIfLarge();
+      batch.forEach((read, i) => read.resolve(texts?.[i] ?? undefined));
+      return new Promise((resolve) => nextTick(resolve));
+    });
+  }
+
+  private async readAll(batch: KeyvRead[]): Promise<(string | null)[]> {
+    const { readFrom, keyPrefix } = this.client.settings;
+    if (readFrom !== 'master') return this.redis.mget(batch.map(({ key }) => key));
+    const keys = batch.map(({ key }) => keyPrefix + key);
+    const [texts] = await this.client.read([['MGET', ...keys]], keys);
+    return texts as (string | null)[];
   }
 
   private async attempt<T>(read: () => Promise<T>): Promise<T | undefined> {
