@@ -14,6 +14,11 @@ class Order {
   @Field() body?: string;
 }
 
+@RedisEntity({ prefix: 'order' })
+class LabelledOrder extends Order {
+  @Indexed({ each: true, type: String }) labels?: string[];
+}
+
 @RedisEntity({
   prefix: 'order',
   indexes: [{ fields: ['status', 'at'] }, { fields: ['status', 'isPaid'] }],
@@ -77,9 +82,9 @@ it('warns once of a far walk and names the index, with which a page touches only
 });
 
 it('replicates the patch of an update, and leaves no copy of a deleted entity', async () => {
-  const { repository } = await open({ url: server.url }, Order);
+  const { repository } = await open({ url: server.url }, LabelledOrder);
   const body = 'secret'.repeat(35_000);
-  await repository.save({ id: '1', body });
+  await repository.save({ id: '1', body, labels: range(200).map(String) });
   await server.raw.config('SET', 'appendonly', 'yes');
   const logged = await growthOf(server.raw, 'aof_current_size', async () => {
     const results = await Promise.all(range(50).map((at) => repository.update('1', { at })));

@@ -21,6 +21,13 @@ async function fill(count: number) {
   return users;
 }
 
+/** Indexing an entity reads its values with HMGET, as each script reads `meta`. */
+async function countVisits(action: () => Promise<unknown>) {
+  const reads = await countCalls(server.raw, 'hmget', action);
+  const scripts = (await server.raw.info('commandstats')).matchAll(/cmdstat_eval\w*:calls=(\d+)/g);
+  return [...scripts].reduce((rest, [, calls]) => rest - Number(calls), reads);
+}
+
 it('builds what is missing with no scan, reports progress, and then costs one script', async () => {
   await fill(250);
   const members = await repositoryOf(Member);
@@ -44,7 +51,7 @@ it('shares the work among apps that start at once, while an older one writes', a
   const users = await fill(1_500);
   const apps = await Promise.all(range(5).map(() => repositoryOf(Member)));
   let [isBuilt, writes] = [false, 0];
-  const visits = await countCalls(server.raw, 'pttl', async () => {
+  const visits = await countVisits(async () => {
     const building = Promise.all(
       apps.map(async (app) => (await app.ensureIndexes(), app.count({ labels: { has: 'a' } }))),
     ).finally(() => (isBuilt = true));
@@ -66,7 +73,7 @@ it('goes on where another app stopped, and reports values that break a new uniqu
   ).toBe('stopped');
 
   const { repository, log } = await open({ url: server.url }, Member);
-  const visits = await countCalls(server.raw, 'pttl', async () => {
+  const visits = await countVisits(async () => {
     const { problems } = await repository.ensureIndexes();
     expect(problems).toMatchObject([
       { id: '99', error: { code: 'UNIQUE_VIOLATION', field: 'city+name' } },

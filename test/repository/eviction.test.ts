@@ -44,27 +44,48 @@ async function filled() {
   return repository;
 }
 
-it.each(['*', 'meta', 'ids', 'entries', 'index:string:email', 'index:each:*', '[ie][dn]*'])(
-  'refuses a duplicate and a count after the loss of %s, until it is rebuilt',
-  async (pattern) => {
-    const repository = await filled();
-    await server.raw.del('user:2', ...(await server.raw.keys(bookKey('user', pattern))));
-    // Writes that claim nothing go on, and do not hide the loss.
-    await repository.update('1', { labels: ['b'] });
-    const other = (await open({ url: server.url }, Member)).repository;
-    for (const app of [repository, other]) {
-      expect((await failureOf(app.save({ email: '7' }))).message).toMatch(LOST);
-      expect((await failureOf(app.count())).message).toMatch(LOST);
-    }
+it.each([
+  '*',
+  'meta',
+  'ids',
+  'entries',
+  'index:string:email',
+  'index:each:*',
+  'items:*',
+  '[ie][dn]*',
+])('refuses a duplicate and a count after the loss of %s, until it is rebuilt', async (pattern) => {
+  const repository = await filled();
+  await server.raw.del('user:2', ...(await server.raw.keys(bookKey('user', pattern))));
+  // Writes that claim nothing go on, and do not hide the loss.
+  await repository.update('1', { labels: ['b'] });
+  const other = (await open({ url: server.url }, Member)).repository;
+  for (const app of [repository, other]) {
+    expect((await failureOf(app.save({ email: '7' }))).message).toMatch(LOST);
+    expect((await failureOf(app.count())).message).toMatch(LOST);
+  }
 
-    await other.ensureIndexes();
-    expect([await repository.count(), await repository.count({ labels: { has: 'a' } })]).toEqual([
-      29, 28,
-    ]);
-    expect((await failureOf(repository.save({ email: '7' }))).code).toBe('UNIQUE_VIOLATION');
-    await expectCompoundsToAgree(server.raw);
-  },
-);
+  await other.ensureIndexes();
+  expect([await repository.count(), await repository.count({ labels: { has: 'a' } })]).toEqual([
+    29, 28,
+  ]);
+  expect((await failureOf(repository.save({ email: '7' }))).code).toBe('UNIQUE_VIOLATION');
+  await expectCompoundsToAgree(server.raw);
+});
+
+it('warns when the list of TTLs is lost, and counts rightly after ensureIndexes()', async () => {
+  const { repository, log } = await open({ url: server.url }, User);
+  await repository.saveMany([{ id: '1' }, { id: '2' }], { ttl: '1h' });
+  await server.raw.del(bookKey('user', 'expiry'), 'user:2');
+  // It makes a new list, which must not hide the loss from the next process.
+  await repository.save({ id: '3' }, { ttl: '1h' });
+  expect(await repository.count()).toBe(3);
+  expect(log.filter((line) => line.includes('lost the list of their TTLs'))).toHaveLength(1);
+
+  await (await open({ url: server.url }, User)).repository.ensureIndexes();
+  expect(await repository.count()).toBe(2);
+  expect(await server.raw.zrange(bookKey('user', 'expiry'), '0', '-1')).toHaveLength(2);
+  expect(await server.raw.hget(bookKey('user', 'meta'), 'rebuild')).toBeNull();
+});
 
 it('notices in a new app, on a Redis that evicts, that all its bookkeeping is gone', async () => {
   await filled();

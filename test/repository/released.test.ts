@@ -98,6 +98,18 @@ it('has the last release refuse its writes in layout 2, and work again after a r
   await expectIndexesToAgree(server.raw);
 });
 
+it('lets the last release delete as soon as a rollback has begun', async () => {
+  const old = await openReleased();
+  const [users, members] = (await open({ url: server.url }, User, Member)).repositories;
+  await members.saveMany(range(150).map((n) => ({ ...userOf(n), labels: ['a'] })));
+  const onProgress = () => {
+    throw new Error('The process dies.');
+  };
+  await failureOf(users.reindex({ dropUndeclared: true, onProgress }));
+  await Promise.all(range(150).map((n) => old.delete(`${n}`)));
+  expect(await server.raw.keys(bookKey('user', '*'))).toEqual([bookKey('user', 'meta')]);
+});
+
 it('has the last release refuse to read what a codec wrote, and keep it through an update', async () => {
   @RedisEntity({ prefix: 'user' })
   class Debtor extends User {

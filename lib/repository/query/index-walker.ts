@@ -1,5 +1,6 @@
 import type { IndexPart } from '../entity/index-schema.js';
 import { lostBookkeeping, StoredDataError } from '../repository-errors.js';
+import type { Census } from '../scripts/preamble-lua.js';
 import { WALK } from '../scripts/walk-script.js';
 import type { EntityStore } from '../store/entity-store.js';
 import { bytePartOf, filterOf, type KeyFilter } from './conditions.js';
@@ -30,8 +31,7 @@ interface WalkRequest extends Pick<QueryPlan, 'paths' | 'descending' | 'skip' | 
 }
 
 type WalkReply = [
-  expired: number,
-  total: number,
+  census: Census,
   driver: number,
   cursor: Buffer | null,
   leftToSkip: number,
@@ -55,8 +55,6 @@ export interface WalkStep {
 
 /** Takes a query through Redis, one short script at a time. */
 export class IndexWalker {
-  private readonly warned = new Set<string>();
-
   constructor(private readonly store: EntityStore) {}
 
   async *walk(
@@ -74,11 +72,11 @@ export class IndexWalker {
     };
     let [passedSoFar, foundSoFar] = [0, 0];
     while (request.take > 0) {
-      const [expired, total, driver, cursor, leftToSkip, count, passed, rows] = await this.step(
+      const [census, driver, cursor, leftToSkip, count, passed, rows] = await this.step(
         request,
         route,
       );
-      this.store.noteCounts(expired, total);
+      this.store.noteCensus(census);
       const path = request.paths[driver - 1]!;
       passedSoFar += passed;
       foundSoFar += rows.length;
@@ -105,8 +103,8 @@ export class IndexWalker {
     const { schema } = this.store;
     const reply = (await this.store.run(WALK, [byteJson(request)], { route })) as
       WalkReply | Buffer[];
-    if (typeof reply[0] === 'number') return reply as WalkReply;
-    const [word, field] = reply.map(String);
+    if (Array.isArray(reply[0])) return reply as WalkReply;
+    const [word, field] = (reply as Buffer[]).map(String);
     if (word === 'lost') throw lostBookkeeping(schema);
     throw new StoredDataError(
       schema,
@@ -118,10 +116,10 @@ export class IndexWalker {
   private advise(plan: QueryPlan, walked: IndexPath): void {
     const { schema } = this.store;
     const query = describeQuery(plan);
-    const advice = !this.warned.has(query) && adviceFor(schema, plan, walked);
+    const advice = adviceFor(schema, plan, walked);
     if (!advice) return;
-    this.warned.add(query);
-    this.store.warn(
+    this.store.warnOnce(
+      `query${query}`,
       `A query of ${schema.name}${query} passed over more than ${FAR} entities. ${advice}`,
     );
   }

@@ -11,6 +11,8 @@ const MAX_PREFIX_DEPTH = 8;
 export const BOOKKEEPING = String.raw`
 -- Those of the catalog, which may be more than the caller's class declares.
 local indexes
+-- How many items this run has gone through.
+local itemsMet = 0
 
 local function nameOf(index)
   return index.name or index.type .. ':' .. index.field
@@ -42,15 +44,15 @@ local function openCatalog(declared)
   local lost = isLost()
   for _, index in ipairs(indexes) do
     index.name, index.parts = nameOf(index), index.parts or { index }
-    index.key = stem .. 'index:' .. index.name
+    index.key, index.items = stem .. 'index:' .. index.name, stem .. 'items:' .. index.name
     for _, part in ipairs(index.parts) do index.each = index.each or part.each end
     local size = sizeOf(index)
-    lost = lost or size > noted
-      or size == 0 and total > 0 and entriesOf(call('ZRANGE', IDS, 0, 0)[1])[index.name]
+    lost = lost or size > noted or index.each and size > call('HLEN', index.items)
+      or size == 0 and first and entriesOf(first)[index.name]
   end
   -- Noted at once, since further writes would hide the loss. Entries without ids lead nowhere.
-  if lost then
-    rebuild = 'lost'
+  if lost or missesExpiry and not rebuild then
+    rebuild = lost and 'lost' or 'expiry'
     local isNoted = type(redis.pcall('HSET', META, 'rebuild', rebuild)) == 'number'
     if isNoted and noted > total then call('UNLINK', ENTRIES) end
   end
@@ -69,33 +71,34 @@ local function belongsToAnother(id)
   return false
 end
 
--- In 'pending', false stands for a field that is to go.
-local function entryFor(id, index, pending)
-  local keys, items, itemsAt = {}
+-- The keys that an index should list an entity under; the first counts it. In 'pending', false
+-- stands for a field that is to go.
+local function keysFor(id, index, pending)
+  local parts, items, itemsAt = {}
   for at, part in ipairs(index.parts) do
     local text = pending[part.field]
     if text == nil then text = call('HGET', records .. id, part.field) end
     if part.each then items, itemsAt = itemKeys(part.type, text), at end
-    keys[at] = part.each or sortKey(part.type, text)
+    parts[at] = part.each or sortKey(part.type, text)
   end
-  if not items then return keys[2] and table.concat(keys, '\0') or keys[1] end
-  local entry = { '\255' }
+  if not items then return parts[2] and { table.concat(parts, '\0') } or parts end
+  local keys = { '\255' }
   for at, item in ipairs(items) do
-    keys[itemsAt] = item
-    entry[at + 1] = table.concat(keys, '\0')
+    parts[itemsAt] = item
+    keys[at + 1] = table.concat(parts, '\0')
   end
-  return entry
+  return keys
 end
 
-local function entriesFor(id, pending)
-  local entries = {}
-  for _, index in ipairs(indexes) do entries[index.name] = entryFor(id, index, pending) end
-  return entries
+local function allKeysFor(id, pending)
+  local all = {}
+  for at, index in ipairs(indexes) do all[at] = keysFor(id, index, pending) end
+  return all
 end
 
-local function keySet(entry)
+local function keySet(keys)
   local set = {}
-  for _, key in ipairs(keysIn(entry)) do set[key] = true end
+  for _, key in ipairs(keys) do set[key] = true end
   return set
 end
 
@@ -111,40 +114,41 @@ local function rivalFor(id, index, key)
     local member = call('ZRANGEBYLEX', index.key, from, '(' .. key .. '\1', 'LIMIT', '0', '1')[1]
     if not member then return nil end
     local other = string.sub(member, #key + 2)
-    if other ~= id and isStored(other) and keySet(entryFor(other, index, {}))[key] then return other end
+    if other ~= id and isStored(other) and keySet(keysFor(other, index, {}))[key] then return other end
     from = '(' .. member
   end
 end
 
--- Whether the items of an entity have changed.
-local function moveItems(id, index, was, entry)
-  local isNew = call('ZADD', index.key, '0', '\255\0' .. id) == 1
-  local old, hasChanged = keySet(was), false
-  for _, key in ipairs(entry) do
-    if isNew or not old[key] then call('ZADD', index.key, '0', key .. '\0' .. id) end
-    hasChanged, old[key] = hasChanged or not old[key], nil
+-- Without keys, it takes the entity out.
+local function moveItems(id, index, keys)
+  local old = listedUnder(id, index)
+  local isNew = keys[1] and call('ZADD', index.key, '0', '\255\0' .. id) == 1
+  local stale, hasChanged = keySet(old), #old ~= #keys
+  for _, key in ipairs(keys) do
+    if isNew or not stale[key] then call('ZADD', index.key, '0', key .. '\0' .. id) end
+    hasChanged, stale[key] = hasChanged or not stale[key], nil
   end
-  for key in pairs(old) do call('ZREM', index.key, key .. '\0' .. id) end
-  return hasChanged or next(old)
+  for key in pairs(stale) do call('ZREM', index.key, key .. '\0' .. id) end
+  if not keys[1] then call('HDEL', index.items, id)
+  elseif hasChanged then call('HSET', index.items, id, cjson.encode(keys)) end
+  itemsMet = itemsMet + #old + #keys
 end
 
--- Uses up 'old'.
-local function moveEntries(id, old, new)
-  local hasChanged = false
-  for _, index in ipairs(indexes) do
-    local was, key = old[index.name], new[index.name]
+local function moveEntries(id, all)
+  local old, new, hasChanged = entriesOf(id), {}, false
+  for at, index in ipairs(indexes) do
+    local was, key = old[index.name], all[at][1]
     if index.each then
-      hasChanged = moveItems(id, index, was, key) or hasChanged
+      moveItems(id, index, all[at])
     else
       if was and was ~= key then call('ZREM', index.key, was .. '\0' .. id) end
       -- Even if it is the same: the index may have been dropped and declared again.
       call('ZADD', index.key, '0', key .. '\0' .. id)
-      hasChanged = hasChanged or was ~= key
     end
-    old[index.name] = nil
+    hasChanged, old[index.name], new[index.name] = hasChanged or was ~= key, nil, key
   end
   -- What is left belongs to indexes that were dropped.
-  if indexes[1] and (hasChanged or next(old)) then call('HSET', ENTRIES, id, cjson.encode(new)) end
+  if hasChanged or next(old) then call('HSET', ENTRIES, id, cjson.encode(new)) end
 end
 
 -- Follows a TTL that others may have set. The clock is read first, so the note is never late.
@@ -157,8 +161,9 @@ local function forget(id)
   local entries = entriesOf(id)
   call('ZREM', IDS, id)
   call('ZREM', EXPIRY, id)
-  for name, entry in pairs(entries) do
-    for _, key in ipairs(keysIn(entry)) do call('ZREM', stem .. 'index:' .. name, key .. '\0' .. id) end
+  for name, key in pairs(entries) do call('ZREM', stem .. 'index:' .. name, key .. '\0' .. id) end
+  for _, index in ipairs(indexes) do
+    if index.each then moveItems(id, index, {}) end
   end
   if next(entries) then call('HDEL', ENTRIES, id) end
 end

@@ -6,6 +6,8 @@ export const STEP = 250;
 /** A run ends early once the entities that it has read are this large. */
 export const STEP_BYTES = 1_000_000;
 
+export type Census = [expired: number, listed: number, missesExpiry: number];
+
 /**
  * The start of every repository script. ARGV[1] is the stem of the bookkeeping keys and ARGV[2] that
  * of the records. ARGV[3] is empty unless the caller has reason to doubt an empty `ids`; then it has
@@ -22,6 +24,11 @@ if layout and layout ~= '${LAYOUT.basic}' and layout ~= '${LAYOUT.compound}' the
 end
 local total, noted = call('ZCARD', IDS), call('HLEN', ENTRIES)
 
+-- Without the list of TTLs, every listed entity should be there and have none.
+local mayExpire = call('ZCARD', EXPIRY) > 0
+local first = total > 0 and call('ZRANGE', IDS, '0', '0')[1]
+local missesExpiry = first and not mayExpire and call('PTTL', records .. first) ~= -1
+
 local clock
 local function now()
   if not clock then
@@ -33,7 +40,12 @@ end
 
 -- Entities whose time is up, and which the bookkeeping still lists.
 local function countExpired()
-  return call('ZCARD', EXPIRY) > 0 and call('ZCOUNT', EXPIRY, '-inf', now() - 1) or 0
+  return mayExpire and call('ZCOUNT', EXPIRY, '-inf', now() - 1) or 0
+end
+
+-- Gives a 'Census'.
+local function census(expired, listed)
+  return { expired, listed, (missesExpiry or rebuild == 'expiry') and 1 or 0 }
 end
 
 local function isStored(id)
@@ -45,14 +57,16 @@ local function sizeOf(index)
   return index.each and call('ZLEXCOUNT', index.key, '[\255', '+') or call('ZCARD', index.key)
 end
 
--- What each index lists an entity under: a key or, for items, a list. It outlives the hash.
+-- The key that each index counts an entity under. It outlives the hash.
 local function entriesOf(id)
   local json = call('HGET', ENTRIES, id)
   return json and cjson.decode(json) or {}
 end
 
-local function keysIn(entry)
-  return type(entry) == 'table' and entry or { entry }
+-- All its keys in one index. Those of items are kept apart, so that other changes do not copy them.
+local function listedUnder(id, index)
+  if not index.each then return { entriesOf(id)[index.name] } end
+  return cjson.decode(call('HGET', stem .. 'items:' .. index.name, id) or '[]')
 end
 
 -- The id in a member whose key has so many parts.

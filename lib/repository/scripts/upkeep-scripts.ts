@@ -13,11 +13,17 @@ function upkeep(name: string, body: string, effect: Effect = 'repeatable'): LuaS
     effect,
     `${PREAMBLE}${SORT_KEYS}${BOOKKEEPING}
 local function adopt(id)
-  local old, new = entriesOf(id), entriesFor(id, {})
+  local all = allKeysFor(id, {})
   call('ZADD', IDS, '0', id)
-  moveEntries(id, old, new)
+  if all[1] then moveEntries(id, all) end
   noteExpiry(id)
-  return new
+  return all
+end
+
+local bytes = 0
+-- Each item costs as much as a hundred bytes.
+local function isSpent()
+  return bytes + 100 * itemsMet > ${STEP_BYTES}
 end
 ${body}`,
   );
@@ -31,6 +37,7 @@ openCatalog()
 for _, id in ipairs(call('ZRANGEBYSCORE', EXPIRY, '-inf', now() - 1, 'LIMIT', 0, ${STEP})) do
   -- Others may have given it more time, or written it anew.
   if isStored(id) then adopt(id) else forget(id) end
+  if isSpent() then break end
 end
 return countExpired()`,
 );
@@ -55,7 +62,7 @@ if ARGV[5] == 'drop' then
   openCatalog()
   for _, index in ipairs(indexes) do kept[index.key] = true end
   for _, index in ipairs(all) do
-    if not kept[index.key] then call('UNLINK', index.key) end
+    if not kept[index.key] then call('UNLINK', index.key, index.items) end
   end
   if not indexes[1] then call('UNLINK', ENTRIES) end
 end
@@ -73,7 +80,7 @@ return { total - countExpired(), uneven, rebuild and 1 or 0 }`,
 /** ARGV[4] has the declared indexes, and ARGV[5] the fields to reply with, the id's first. */
 const VISITS = `
 openCatalog(ARGV[4])
-local fields, bytes = cjson.decode(ARGV[5]), 0
+local fields = cjson.decode(ARGV[5])
 
 local function valuesOf(id)
   local values = call('HMGET', records .. id, unpack(fields))
@@ -83,11 +90,9 @@ end
 
 -- Gives an 'Adoption'.
 local function visit(id, values)
-  local entries = adopt(id)
-  for _, index in ipairs(indexes) do
-    -- Each item costs as much as a kilobyte.
-    if index.each then bytes = bytes + 1000 * #entries[index.name] end
-    for _, key in ipairs(index.unique and keysIn(entries[index.name]) or {}) do
+  local all = adopt(id)
+  for at, index in ipairs(indexes) do
+    for _, key in ipairs(index.unique and all[at] or {}) do
       local rival = isClaim(key) and rivalFor(id, index, key)
       if rival then return { id, values, index.name, rival } end
     end
@@ -119,7 +124,7 @@ for at = 6, #ARGV do
   local id = ARGV[at]
   local values = isStored(id) and valuesOf(id)
   reply[at - 5] = values and (isEntity(id, values) and visit(id, values) or {})
-  if bytes > ${STEP_BYTES} then break end
+  if isSpent() then break end
 end
 return reply`,
 );
@@ -145,7 +150,7 @@ if done < total then
   for _, id in ipairs(ids) do
     if isStored(id) then adoptions[#adoptions + 1] = visit(id, valuesOf(id)) else forget(id) end
     cursor = id
-    if bytes > ${STEP_BYTES} then break end
+    if isSpent() then break end
   end
   hasWrapped = not ids[1]
   if ids[1] then call('HSET', META, 'cursor', cursor) end
@@ -186,10 +191,11 @@ for _, member in ipairs(members) do
   else
     local id = idIn(member, string.byte(member) == 255 and 1 or #pruned.parts)
     if not call('ZSCORE', IDS, id) then forget(id) end
-    if not keySet(entriesOf(id)[pruned.name])[string.sub(member, 1, -#id - 2)] then
-      call('ZREM', pruned.key, member)
-    end
+    local keys = listedUnder(id, pruned)
+    bytes = bytes + 10 * #keys
+    if not keySet(keys)[string.sub(member, 1, -#id - 2)] then call('ZREM', pruned.key, member) end
   end
+  if isSpent() then return '(' .. member end
 end
 return #members == ${STEP} and '(' .. members[#members]`,
 );

@@ -107,7 +107,7 @@ local query, expired = cjson.decode(ARGV[4]), countExpired()
 ${CHOICE}${MERGE}
 local skip, take, count, passed, rows = query.skip, query.take, 0, 0, {}
 local function answer(cursor)
-  return { expired, total, driver.at, cursor, skip, count, passed, rows }
+  return { census(expired, total), driver.at, cursor, skip, count, passed, rows }
 end
 
 if query.yields == 'count' and driver.isExact then
@@ -118,7 +118,7 @@ if query.yields == 'count' and driver.isExact then
   if expired * #driver.stretches <= ${STEP} then
     count = driver.size
     for _, id in ipairs(expired > 0 and call('ZRANGEBYSCORE', EXPIRY, '-inf', now() - 1) or {}) do
-      for _, key in ipairs(keysIn(entriesOf(id)[driver.name])) do
+      for _, key in ipairs(listedUnder(id, driver)) do
         for _, stretch in ipairs(driver.stretches) do
           if isWithin(key .. '\0' .. id, stretch.from, stretch.to) then count = count - 1 end
         end

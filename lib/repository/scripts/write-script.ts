@@ -15,8 +15,8 @@ import { SORT_KEYS } from './sort-keys-lua.js';
  * fields, the names of both, and the values of each change. Their keys are those of KEYS after the
  * first.
  *
- * Replies with the numbers of expired and of listed entities, and a result for each change: a number
- * (the version, or how many were deleted), or a list that starts with a word.
+ * Replies with a `Census`, and a result for each change: a number (the version,
+ * or how many were deleted), or a list that starts with a word.
  *
  * @param extension Lua that may define `prepare(id, fields)`, to amend a change or to refuse it.
  */
@@ -37,20 +37,19 @@ if ARGV[7] ~= '' and redis.acl_check_cmd then
   now()
 end
 
-local mayExpire = call('ZCARD', EXPIRY) > 0
-local reply = { mayExpire and countExpired() or 0, 0 }
+local reply, expired = { false }, countExpired()
 openCatalog(ARGV[4])
 
 -- Of the run: the names and values to write, the fields that these end, and what the indexes will
 -- see, where false is no value.
 local kind, isWhole, fields, obsolete, pending, mustClear
 
-local function refusedClaim(id, index, entry)
+local function refusedClaim(id, index, keys)
   local held
-  for _, key in ipairs(keysIn(entry)) do
+  for _, key in ipairs(keys) do
     local rival = isClaim(key) and (rebuild == 'lost' or rivalFor(id, index, key))
     -- A value that the entity already has is no new claim, though its entry may be missing.
-    held = held or rival and keySet(entryFor(id, index, {}))
+    held = held or rival and keySet(keysFor(id, index, {}))
     if rival and not held[key] then return rival == true and { 'lost' } or { 'taken', index.name, rival } end
   end
 end
@@ -84,12 +83,12 @@ local function write(key, ttl)
     fields[2] = version
   end
 
-  local old, new
+  local all
   if indexes[1] then
     for at = 1, #fields, 2 do pending[fields[at]] = fields[at + 1] end
-    old, new = entriesOf(id), entriesFor(id, pending)
-    for _, index in ipairs(indexes) do
-      refusal = index.unique and refusedClaim(id, index, new[index.name])
+    all = allKeysFor(id, pending)
+    for at, index in ipairs(indexes) do
+      refusal = index.unique and refusedClaim(id, index, all[at])
       if refusal then return refusal end
     end
   end
@@ -107,7 +106,7 @@ local function write(key, ttl)
   if exists and (added > 0 or mustClear) and call('HLEN', key) * 2 > #fields then
     call('HDEL', key, unpack(obsolete))
   end
-  if new then moveEntries(id, old, new) end
+  if all then moveEntries(id, all) end
 
   if ttl == 'none' then
     if left >= 0 then call('PERSIST', key) end
@@ -137,13 +136,13 @@ while ARGV[at] do
   at = at + written + removed
   for _ = 1, count do
     for n = 1, written do fields[2 * n] = ARGV[at + n] end
-    reply[change + 1] = write(KEYS[change], ttl)
+    reply[change] = write(KEYS[change], ttl)
     at, change = at + written, change + 1
   end
   at = at + 1
 end
 if listed[1] then call('ZADD', IDS, unpack(listed)) end
-reply[2] = call('ZCARD', IDS)
+reply[1] = census(expired, call('ZCARD', IDS))
 return reply`;
 
 const NAME = 'repository write';
@@ -157,7 +156,7 @@ export const WRITE_AND_READ = new LuaScript(
   bodyWith(),
   `
 local key = KEYS[2]
-if reply[3][1] == 'done' and redis.call('TYPE', key).ok == 'hash' then reply[3][3] = redis.call('HGETALL', key) end
+if reply[2][1] == 'done' and redis.call('TYPE', key).ok == 'hash' then reply[2][3] = redis.call('HGETALL', key) end
 return reply`,
 );
 

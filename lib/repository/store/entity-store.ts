@@ -11,6 +11,7 @@ import type { EntitySchema } from '../entity/entity-schema.js';
 import { catalogOf } from '../entity/index-schema.js';
 import { bookkeepingStem } from '../layout.js';
 import { QueryPlanner } from '../query/query-planner.js';
+import type { Census } from '../scripts/preamble-lua.js';
 import { SWEEP } from '../scripts/upkeep-scripts.js';
 import { type EvictionCheck, evictionCheckOf } from './eviction-check.js';
 
@@ -44,7 +45,7 @@ export class EntityStore {
   private hadEntities = false;
   private lastWrittenId = '';
   private nextSweepAt = 0;
-  private hasWarned = false;
+  private readonly warned = new Set<string>();
 
   constructor(
     readonly schema: EntitySchema,
@@ -122,8 +123,21 @@ export class EntityStore {
     this.client.warn(message);
   }
 
+  warnOnce(topic: string, message: string): void {
+    if (this.warned.has(topic)) return;
+    this.warned.add(topic);
+    this.warn(message);
+  }
+
   /** Takes the counts of entities from a reply, and clears expired ones away in the background. */
-  noteCounts(expired: number, listed: number, writtenId = this.lastWrittenId): void {
+  noteCensus([expired, listed, missesExpiry]: Census, writtenId = this.lastWrittenId): void {
+    if (missesExpiry) {
+      this.warnOnce(
+        'expiry',
+        `Counts of ${this.schema.name} can include entities that are gone: Redis has lost the list ` +
+          'of their TTLs, or another program deleted one or gave it a TTL. Run ensureIndexes().',
+      );
+    }
     this.hadEntities = listed > 0;
     this.lastWrittenId = writtenId;
     if (expired > 0 && performance.now() >= this.nextSweepAt) void this.sweep();
@@ -138,9 +152,11 @@ export class EntityStore {
     } catch (error) {
       this.nextSweepAt = performance.now() + SWEEP_PAUSE_MS;
       // An outage has its own line in the log.
-      if (error instanceof RedisSentinelError || this.hasWarned) return;
-      this.hasWarned = true;
-      this.warn(`Expired ${this.schema.name} entities stay in the indexes: ${String(error)}`);
+      if (error instanceof RedisSentinelError) return;
+      this.warnOnce(
+        'sweep',
+        `Expired ${this.schema.name} entities stay in the indexes: ${String(error)}`,
+      );
     }
   }
 }

@@ -1,5 +1,6 @@
 import { type Argument, type Bytes, queueMicrotask } from '../../client/index.js';
 import type { Change } from '../entity/entity-codec.js';
+import type { Census } from '../scripts/preamble-lua.js';
 import { WRITE } from '../scripts/write-script.js';
 import type { EntityStore } from './entity-store.js';
 
@@ -92,9 +93,9 @@ export class WriteQueue {
     }
     args.push(...more);
     const reply = await this.store.run(script, args, { keys, binary: codec.isBinary });
-    const [expired, listed, ...results] = reply as [number, number, ...ChangeResult[]];
+    const [census, ...results] = reply as [Census, ...ChangeResult[]];
     this.isKnownToBeAllowed = true;
-    this.store.noteCounts(expired, listed, changes[0]!.id);
+    this.store.noteCensus(census, changes[0]!.id);
     return results;
   }
 }
