@@ -31,6 +31,16 @@ type CollectionKey<T> = {
 }[keyof T] &
   string;
 
+/** Those of a class with methods, which an index takes if the class has a codec. */
+type OpaqueKey<T> = {
+  [K in keyof T]-?: NonNullable<T[K]> extends Indexable | Iterable<unknown>
+    ? never
+    : [Extract<NonNullable<T[K]>[keyof NonNullable<T[K]>], AnyMethod>] extends [never]
+      ? never
+      : K;
+}[keyof T] &
+  string;
+
 /** The properties that `increment` takes. */
 export type NumericKey<T> = {
   [K in keyof T]-?: NonNullable<T[K]> extends number | bigint ? K : never;
@@ -54,9 +64,11 @@ export interface Operators<V> {
 
 /** Conditions that must all hold. `null` finds entities whose value is `null` or absent. */
 export type Where<T> = {
-  [K in IndexableKey<T> | CollectionKey<T>]?: NonNullable<T[K]> extends Indexable
+  [K in IndexableKey<T> | CollectionKey<T> | OpaqueKey<T>]?: NonNullable<T[K]> extends Indexable
     ? Matched<T[K]> | Operators<T[K]>
-    : { has: ItemOf<T[K]> };
+    : K extends CollectionKey<T>
+      ? { has: ItemOf<T[K]> }
+      : Matched<T[K]> | Pick<Operators<T[K]>, 'in' | 'not'>;
 };
 
 export interface WriteOptions {

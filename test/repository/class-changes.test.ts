@@ -71,6 +71,26 @@ it.each([
   },
 );
 
+it.each([
+  [String, ['12345', 'true', 'null', '', '2024-05-01', '"bob"']],
+  [Number, [42, 0]],
+  [Boolean, [false]],
+  [Date, [new Date(0)]],
+  [BigInt, [5n]],
+])('reads a union by the type that ensureIndexes() saw before (%#)', async (type, values) => {
+  const [old, current] = (await open({ url: server.url }, classWith(type), classWith(UNION)))
+    .repositories;
+  const saved = await old.saveMany(values.map((value, id) => ({ id: `${id}`, value })));
+  await old.ensureIndexes();
+  expect((await current.ensureIndexes()).problems).toEqual([]);
+  saved.push(
+    ...(await current.saveMany([7, '7', [7], null].map((value, n) => ({ id: `n${n}`, value })))),
+  );
+  expect((await current.find()).map(({ value }) => value)).toStrictEqual(
+    saved.map(({ value }) => value),
+  );
+});
+
 it('gives no entity an id that its class cannot have', async () => {
   @RedisEntity({ prefix: 'thing' })
   class Numbered {

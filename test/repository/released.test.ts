@@ -29,6 +29,7 @@ class OldUser {
   @released.Indexed({ type: Number, range: true }) age?: number | null;
   @released.Indexed({ type: Date, range: true }) createdAt?: Date | null;
   @released.Field() credit?: Decimal;
+  @released.Field({ type: Object }) cart?: unknown;
   @released.Version() version?: number;
 }
 
@@ -108,6 +109,26 @@ it('lets the last release delete as soon as a rollback has begun', async () => {
   await failureOf(users.reindex({ dropUndeclared: true, onProgress }));
   await Promise.all(range(150).map((n) => old.delete(`${n}`)));
   expect(await server.raw.keys(bookKey('user', '*'))).toEqual([bookKey('user', 'meta')]);
+});
+
+it('stores an instance whose toJSON gives text as the last release does', async () => {
+  class Price {
+    readonly cents = 5;
+    toJSON() {
+      return '0.05';
+    }
+  }
+  @RedisEntity({ prefix: 'user' })
+  class Buyer extends User {
+    @Field({ type: Object }) cart?: unknown;
+  }
+  const [old, { repository }] = [await openReleased(), await open({ url: server.url }, Buyer)];
+  await old.save({ id: '1', cart: [new Price()] });
+  await repository.save({ id: '2', cart: [new Price()] });
+  expect((await repository.find()).map(({ cart }) => cart)).toStrictEqual([
+    [{ cents: 5 }],
+    [{ cents: 5 }],
+  ]);
 });
 
 it('has the last release refuse to read what a codec wrote, and keep it through an update', async () => {

@@ -2,11 +2,11 @@ import { expect, it } from '@jest/globals';
 import { ObjectId } from 'bson';
 import { Decimal } from 'decimal.js';
 import { DateTime } from 'luxon';
-import { Field, Id, RedisEntity } from 'nestjs-redis-sentinel';
+import { Field, Id, Indexed, RedisEntity } from 'nestjs-redis-sentinel';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { CODECS } from '../values/support.js';
-import { open } from './support.js';
+import { idsOf, open } from './support.js';
 
 const server = useServer();
 
@@ -42,7 +42,7 @@ it('gives back a Decimal, a Luxon date and an ObjectId, as a field, in a union a
   }
 });
 
-it.each(Object.entries({ total, due, refs: [owner], discount: total }))(
+it.each(Object.entries({ total, discount: total }))(
   'names codecs as the remedy for %s',
   async (field, value) => {
     const error = await failureOf((await invoices([])).save({ [field]: value }));
@@ -53,6 +53,51 @@ it.each(Object.entries({ total, due, refs: [owner], discount: total }))(
     });
   },
 );
+
+it.each(Object.entries({ due, refs: [owner] }))(
+  'stores %s by its properties without a codec, and warns once',
+  async (field, value) => {
+    const { repository, log } = await open({ url: server.url }, Invoice);
+    await repository.saveMany([{ [field]: value }, { [field]: value }]);
+    expect(log.filter((line) => line.includes('codecs'))).toEqual([
+      expect.stringContaining(`Invoice.${field}: an instance of`),
+    ]);
+  },
+);
+
+@RedisEntity({ prefix: 'invoice', indexes: [{ fields: ['owner', 'total'], unique: true }] })
+class IndexedInvoice extends Invoice {
+  @Indexed({ type: ObjectId }) declare owner?: ObjectId;
+}
+
+it('finds by the value of a codec, holds it unique, and gives it no order', async () => {
+  const { repository } = await open({ url: server.url, codecs: CODECS }, IndexedInvoice);
+  const other = new ObjectId();
+  await repository.saveMany([
+    { id: '1', owner, total },
+    { id: '2', owner: other, total },
+    { id: '3' },
+  ]);
+  const found = async (where: object) => idsOf(await repository.find({ where }));
+  expect(await found({ owner: new ObjectId(owner.toHexString()), total })).toEqual(['1']);
+  expect(await found({ owner: { in: [other, null] } })).toEqual(['2', '3']);
+  expect(await found({ owner: { not: other } })).toEqual(['1', '3']);
+  expect((await failureOf(repository.save({ owner, total }))).field).toBe('owner+total');
+  for (const query of [{ where: { owner: { gt: owner } } }, { orderBy: 'owner' }])
+    expect((await failureOf(repository.find(query))).message).toContain('have no order');
+  expect((await failureOf(found({ owner: 'text' }))).message).toContain('an instance of ObjectId');
+});
+
+it('reports an indexed value that was stored before its class had a codec', async () => {
+  await (await invoices([])).save({ id: '1', owner });
+  await (await invoices()).save({ id: '2', owner });
+  const { repository } = await open({ url: server.url, codecs: CODECS }, IndexedInvoice);
+  expect((await repository.ensureIndexes()).problems).toMatchObject([
+    { id: '1', error: { field: 'owner' } },
+  ]);
+  await repository.update('1', { owner });
+  expect(await repository.count({ owner })).toBe(2);
+});
 
 it('still stores by its properties a field that comes back whole that way, and reads it with a codec', async () => {
   const without = await invoices([]);

@@ -18,7 +18,7 @@ const TAGS = new Map(
  * where a map has a list. No value had that form before codecs, and a release without them fails on
  * it, whereas it would hand out an object with a new tag as if that were the value.
  */
-export const ENTITY_DIALECT: Dialect = {
+const SPELLING: Dialect = {
   maxBytes: MAX_ENTITY_BYTES,
   spell(tag, content, name) {
     if (tag === 'Codec') return `{"$map":{"codec":${JSON.stringify(name)},"value":${content}}}`;
@@ -34,8 +34,14 @@ export const ENTITY_DIALECT: Dialect = {
   },
   looksTagged: (keys) => keys.length === 1 && TAGS.has(keys[0]!),
   dateContent: (date) => date.toISOString(),
-  simplify,
 };
+
+export type Warn = (problem: string) => void;
+
+/** @param warn Hears of an instance that is stored, but may not be of use when it comes back. */
+export function entityDialect(warn?: Warn): Dialect {
+  return { ...SPELLING, simplify: (value) => simplify(value, warn) };
+}
 
 /** A class that declares some of its properties has only those stored, as an entity does. */
 export function declaredPartOf(value: object, prototype: object | null): object {
@@ -44,12 +50,16 @@ export function declaredPartOf(value: object, prototype: object | null): object 
   return Object.fromEntries(names.map((name) => [name, Reflect.get(value, name)]));
 }
 
-export function isInstance(value: unknown): value is object {
-  const prototype = kindOf(value) === 'an Object' && prototypeOf(value as object);
+export function hasClass(value: unknown): value is object {
+  const prototype = typeof value === 'object' && value !== null && prototypeOf(value);
   return !!prototype && !!prototypeOf(prototype);
 }
 
-/** Such as an ObjectId or a Luxon date, whose properties are its internals and not its data. */
+export function isInstance(value: unknown): value is object {
+  return kindOf(value) === 'an Object' && hasClass(value);
+}
+
+/** Its properties may be its data, as those of an amount of money, or internals, as an ObjectId's. */
 export function standsForScalar(value: object): boolean {
   const { toJSON } = value as { toJSON?: unknown };
   if (typeof toJSON !== 'function' || !isInstance(value)) return false;
@@ -73,7 +83,7 @@ export function needsCodec(value: object): string {
 }
 
 /** Rows of an ORM and DTOs are stored by their data, so classes and odd properties are left out. */
-function simplify(value: object): object | string {
+function simplify(value: object, warn?: Warn): object | string {
   if (Array.isArray(value))
     return prototypeOf(value) === Array.prototype ? value : Array.from<unknown>(value);
   if (Buffer.isBuffer(value)) return Buffer.from(value.buffer, value.byteOffset, value.length);
@@ -85,6 +95,12 @@ function simplify(value: object): object | string {
   if (kindOf(value) !== 'an Object') return needsCodec(value);
 
   const part = declaredPartOf(value, prototypeOf(value));
-  if (hidesItsState(part) || standsForScalar(part)) return needsCodec(value);
+  if (hidesItsState(part)) return needsCodec(value);
+  if (standsForScalar(part)) {
+    const name = classNameOf(prototypeOf(value));
+    warn?.(
+      `an instance of ${name} is stored by its properties, and may not come back whole; ${CODEC_HINT}`,
+    );
+  }
   return Object.fromEntries(Object.entries(part).filter(([, item]) => item !== undefined));
 }

@@ -8,10 +8,11 @@ import { writeValue } from '../../values/value-writer.js';
 import { kindOf } from '../repository-errors.js';
 import {
   declaredPartOf,
-  ENTITY_DIALECT,
+  entityDialect,
   isInstance,
   needsCodec,
   standsForScalar,
+  type Warn,
 } from './entity-dialect.js';
 import { expected, type FieldCodec, scalarCodecOf } from './scalar-codecs.js';
 
@@ -21,8 +22,9 @@ export const NOT_JSON = new Problem('is not JSON');
 export function codecOf(
   type: { prototype: unknown },
   codecs: readonly ValueCodec[] = [],
+  warn?: Warn,
 ): FieldCodec {
-  const json = jsonCodecOf(codecs);
+  const json = jsonCodecOf(codecs, warn);
   const prototype = type.prototype as object;
   if (type === Object) return json;
   if (type === Array) return collection(json, 'an array', Array.isArray, (items) => [...items]);
@@ -31,8 +33,8 @@ export function codecOf(
   return scalarCodecOf(type) ?? classCodec(json, prototype, codecs);
 }
 
-export function jsonCodecOf(codecs: readonly ValueCodec[]): FieldCodec {
-  const rules = { dialect: ENTITY_DIALECT, codecs };
+export function jsonCodecOf(codecs: readonly ValueCodec[], warn?: Warn): FieldCodec {
+  const rules = { dialect: entityDialect(warn), codecs };
   return {
     type: 'json',
     encode(value) {
@@ -101,6 +103,7 @@ function classCodec(
     Object.prototype.isPrototypeOf.call(prototype, value as object);
   return {
     type: 'json',
+    isOpaque: own !== undefined,
     encode(value) {
       if (isOfClass(value) && codecFor(codecs, Object.getPrototypeOf(value) as object))
         return json.encode(value);

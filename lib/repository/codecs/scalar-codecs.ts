@@ -10,6 +10,8 @@ export type TypeName = 'string' | 'number' | 'boolean' | 'date' | 'bigint' | 'bu
 /** Turns a value that is neither `null` nor absent into a hash field, and back. */
 export interface FieldCodec {
   readonly type: TypeName;
+  /** The value goes through a user's codec. An index takes what that stores for text. */
+  readonly isOpaque?: boolean;
   encode(value: unknown): Bytes | Problem;
   /** Also reads what other programs write. Gives the value, `undefined` or a `Problem`. */
   decode(stored: Bytes): unknown;

@@ -9,6 +9,7 @@ import {
   numberCodec,
   stringCodec,
 } from './scalar-codecs.js';
+import type { Warn } from './entity-dialect.js';
 import { jsonCodecOf, NOT_JSON } from './field-codecs.js';
 
 const SCALARS = new Map<string | undefined, FieldCodec>(
@@ -20,8 +21,8 @@ const SCALARS = new Map<string | undefined, FieldCodec>(
  * `string | null`. It takes the objects. A scalar is stored as its own type would be, beside a mark
  * that names the type, so the data stays valid when the property gets a type or an index.
  */
-export function untypedCodecOf(codecs: readonly ValueCodec[]): FieldCodec {
-  const jsonCodec = jsonCodecOf(codecs);
+export function untypedCodecOf(codecs: readonly ValueCodec[], warn: Warn): FieldCodec {
+  const jsonCodec = jsonCodecOf(codecs, warn);
   return {
     type: 'json',
     encode: (value) =>

@@ -6,7 +6,8 @@ import { isWellFormed } from '../codecs/scalar-codecs.js';
 import { scalarCodecFor, scalarCodecNamed } from '../codecs/untyped-codec.js';
 import { MAX_ENTITY_BYTES, MAX_INDEXED_BYTES } from '../layout.js';
 import { invalidEntity, kindOf, StoredDataError } from '../repository-errors.js';
-import type { EntitySchema, FieldSchema } from './entity-schema.js';
+import type { EntitySchema } from './entity-schema.js';
+import type { FieldSchema } from './field-schema.js';
 import type { TtlChange } from './write-options.js';
 
 export type EntityProperties = Record<string, unknown>;
@@ -36,6 +37,8 @@ export interface Draft {
 export class EntityCodec {
   /** Whether replies must be read as Buffers. */
   readonly isBinary: boolean;
+  /** By property, the last type that a version of the class gave it. */
+  knownTypes = new Map<string, string>();
   private readonly hasNumericId: boolean;
   private readonly indexed: ReadonlySet<FieldSchema>;
 
@@ -116,7 +119,7 @@ export class EntityCodec {
     if (stored instanceof Problem) throw this.invalid(field, stored.message);
     if (
       this.indexed.has(field) &&
-      codec.type !== 'json' &&
+      (codec.type !== 'json' || codec.isOpaque) &&
       Buffer.byteLength(stored) > MAX_INDEXED_BYTES
     )
       throw this.invalid(field, `an indexed value has at most ${MAX_INDEXED_BYTES} bytes`);
@@ -149,11 +152,30 @@ export class EntityCodec {
     return this.decode(id, Object.assign(hash, patch));
   }
 
+  /** A codec also reads earlier forms of its values, under which no query would look for them. */
+  checkIndexed(id: string, entity: EntityProperties, hash: Hash): void {
+    for (const { name, codec } of this.indexed) {
+      if (!codec.isOpaque || !entity[name] || codec.encode(entity[name]) === String(hash[name]))
+        continue;
+      const problem = `the value stored for ${show(id)} has an earlier form, which queries miss; save it again`;
+      throw new StoredDataError(this.schema, name, problem);
+    }
+  }
+
   private restore(entity: EntityProperties, field: FieldSchema, id: string, hash: Hash): void {
     const { name, nullMark, typeMark } = field;
     if (Object.hasOwn(hash, name)) {
       const scalar = typeMark ? scalarCodecNamed(hash[typeMark]?.toString()) : undefined;
-      const value = (scalar ?? field.codec).decode(hash[name]!);
+      let value = (scalar ?? field.codec).decode(hash[name]!);
+      // A scalar without a mark is from before the property became a union.
+      if (
+        typeMark &&
+        !scalar &&
+        (!value || typeof value !== 'object' || value instanceof Problem)
+      ) {
+        const former = scalarCodecNamed(this.knownTypes.get(name));
+        if (former) value = former.decode(hash[name]!);
+      }
       if (value instanceof Problem)
         throw new StoredDataError(
           this.schema,

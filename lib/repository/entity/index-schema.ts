@@ -2,7 +2,7 @@ import { show } from '../../options/duration.js';
 import { isRecord, optional, Problem } from '../../options/value-schemas.js';
 import type { TypeName } from '../codecs/scalar-codecs.js';
 import { invalidEntity } from '../repository-errors.js';
-import type { FieldSchema } from './entity-schema.js';
+import type { FieldSchema } from './field-schema.js';
 
 export const MAX_INDEX_PARTS = 8;
 
@@ -61,7 +61,8 @@ export function indexesOf(
 }
 
 export function partOf({ name, codec, items }: FieldSchema): IndexPart {
-  return items ? { field: name, type: items.type, each: true } : { field: name, type: codec.type };
+  if (items) return { field: name, type: items.type, each: true };
+  return { field: name, type: codec.isOpaque ? 'string' : codec.type };
 }
 
 /** As the catalog lists them. The second form is that of layout 2. */
@@ -107,7 +108,7 @@ function partsOf(
       fields.find((field) => field.name === name) ??
       refuse(undefined, `an index names ${show(name)}, which is no @Field or @Indexed property`),
   );
-  const nested = parts.find(({ codec, items }) => codec.type === 'json' && !items);
+  const nested = parts.find((part) => partOf(part).type === 'json');
   if (nested) {
     const remedy =
       'declare it as in @Field({ type: String }), or an array with @Indexed({ each: true, type })';

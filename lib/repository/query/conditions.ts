@@ -1,6 +1,8 @@
 import { types } from 'node:util';
+import type { Bytes } from '../../client/index.js';
 import { isRecord } from '../../options/value-schemas.js';
-import type { FieldSchema } from '../entity/entity-schema.js';
+import { hasClass } from '../codecs/entity-dialect.js';
+import { type FieldSchema, NO_ORDER } from '../entity/field-schema.js';
 import { type IndexPart, partOf } from '../entity/index-schema.js';
 import { kindOf } from '../repository-errors.js';
 import { type ByteText, byteTextOf, sortKeyOf } from './sort-key.js';
@@ -37,7 +39,7 @@ export type KeyFilter = IndexPart &
 
 export interface ConditionReader {
   /** Throws for a value that the property cannot have. */
-  check(value: unknown): void;
+  encode(value: unknown): Bytes;
   refuse(problem: string): never;
   /** Whether a bound that is `undefined` is an error, and not simply left out. */
   isStrict: boolean;
@@ -48,9 +50,10 @@ export function conditionOf(
   given: unknown,
   reader: ConditionReader,
 ): Condition {
+  const { isOpaque } = field.codec;
   const keyOf = (value: unknown): ByteText => {
-    reader.check(value);
-    return sortKeyOf(value);
+    const stored = reader.encode(value);
+    return sortKeyOf(isOpaque ? stored : value);
   };
   const keysOf = (values: unknown): ByteText[] => {
     if (!Array.isArray(values)) reader.refuse(`in takes an array, not ${kindOf(values)}`);
@@ -64,6 +67,7 @@ export function conditionOf(
   // Ignored, it would make a search for a missing email find everyone.
   const isUnset = ([name, value]: [string, unknown]): boolean =>
     value === undefined && (reader.isStrict || !BOUNDS.includes(name));
+  if (isOpaque && hasClass(given)) given = { in: [given] };
   if (given === undefined || (hasOperators(given) && Object.entries(given).some(isUnset)))
     reader.refuse('the condition is undefined; give a value or null');
 
@@ -79,6 +83,7 @@ export function conditionOf(
   const bounds = names.filter((name) => BOUNDS.includes(name));
   if (names.includes('has'))
     reader.refuse('has needs an array with @Indexed({ each: true, type })');
+  if (isOpaque && bounds.length > 0) reader.refuse(NO_ORDER);
   const isKnown = names.length > 0 && names.every((name) => OPERATORS.includes(name));
   if (!isKnown || new Set(bounds.map((name) => name[0])).size < bounds.length)
     reader.refuse(

@@ -1,4 +1,4 @@
-import type { FieldSchema } from '../entity/entity-schema.js';
+import type { FieldSchema } from '../entity/field-schema.js';
 import type { IndexSchema } from '../entity/index-schema.js';
 import { type Condition, END, type KeySpan, MAX_LISTED_VALUES, spansOf } from './conditions.js';
 import { type ByteText, byteTextOf } from './sort-key.js';

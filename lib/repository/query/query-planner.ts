@@ -1,7 +1,8 @@
 import { show } from '../../options/duration.js';
 import { isRecord } from '../../options/value-schemas.js';
 import type { EntityCodec } from '../entity/entity-codec.js';
-import type { EntitySchema, FieldSchema } from '../entity/entity-schema.js';
+import type { EntitySchema } from '../entity/entity-schema.js';
+import { type FieldSchema, NO_ORDER } from '../entity/field-schema.js';
 import { invalidEntity, kindOf } from '../repository-errors.js';
 import { type Condition, conditionOf, END } from './conditions.js';
 import { type IndexPath, pathAlongIds, pathThrough, type WantedOrder } from './index-paths.js';
@@ -90,7 +91,7 @@ export class QueryPlanner {
     const isRange = isRecord(given) && ['gt', 'gte', 'lt', 'lte'].some((bound) => bound in given);
     const field = this.indexed(name, isRange);
     return conditionOf(field, given, {
-      check: (value) => void this.codec.encodeValue(field, value, field.items),
+      encode: (value) => this.codec.encodeValue(field, value, field.items),
       refuse: (problem) => this.refuse(name, problem),
       isStrict,
     });
@@ -106,6 +107,7 @@ export class QueryPlanner {
       this.refuse(undefined, "orderBy names one property, as in 'age' or { age: 'desc' }");
     const field = name === this.schema.id.name ? undefined : this.indexed(name, false);
     if (field?.items) this.refuse(name, 'an array gives no order');
+    if (field?.codec.isOpaque) this.refuse(name, NO_ORDER);
     return [field, way === 'desc'];
   }
 
@@ -122,7 +124,7 @@ export class QueryPlanner {
         `it has no index; declare it with ${decorator}, then run reindex() or ensureIndexes()`,
       );
     const isCompound = holders.some(({ parts }) => parts.length > 1);
-    if (needsRange && field.index?.range === false && !isCompound && !field.items)
+    if (needsRange && field.index?.range === false && !isCompound && field.codec.type !== 'json')
       this.refuse(name, `a range needs ${decorator}`);
     return field;
   }

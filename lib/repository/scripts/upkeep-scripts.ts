@@ -44,8 +44,8 @@ return countExpired()`,
 
 /**
  * Adds the indexes of ARGV[4] to the catalog. ARGV[5] is `drop` to remove all others, or `finish`
- * after a scan of the database. Replies with the number of entities, the names of the indexes that
- * do not list as many, and whether a scan is due.
+ * after a scan of the database. ARGV[6] has types of properties to note. Replies with the number of
+ * entities, the names of the indexes that do not list as many, whether a scan is due, and all types.
  */
 export const SURVEY = upkeep(
   'repository reindex',
@@ -72,7 +72,14 @@ for _, index in ipairs(indexes) do
   if sizeOf(index) ~= total then uneven[#uneven + 1] = index.name end
 end
 if ARGV[5] == 'finish' and not uneven[1] then call('HDEL', META, 'rebuild', 'cursor') end
-return { total - countExpired(), uneven, rebuild and 1 or 0 }`,
+
+local types, hasChanged = cjson.decode(call('HGET', META, 'types') or '{}'), false
+for _, pair in ipairs(cjson.decode(ARGV[6])) do
+  hasChanged, types[pair[1]] = hasChanged or types[pair[1]] ~= pair[2], pair[2]
+end
+-- A full Redis is no reason to fail a boot.
+if hasChanged then redis.pcall('HSET', META, 'types', cjson.encode(types)) end
+return { total - countExpired(), uneven, rebuild and 1 or 0, cjson.encode(types) }`,
   // It shares a key with the writes, and only a record lets it be sent again behind one of them.
   'recorded',
 );

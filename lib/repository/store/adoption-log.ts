@@ -1,6 +1,6 @@
 import type { RedisSentinelError } from '../../errors.js';
 import { hashOf } from '../entity/entity-codec.js';
-import type { FieldSchema } from '../entity/entity-schema.js';
+import type { FieldSchema } from '../entity/field-schema.js';
 import type { ReindexReport } from '../repository-types.js';
 import type { EntityStore } from './entity-store.js';
 import { uniqueViolation } from './write-refusals.js';
@@ -33,10 +33,8 @@ export class AdoptionLog {
     const id = String(idBytes);
     try {
       if (index) throw uniqueViolation(schema, String(index), id, String(rival));
-      codec.decode(
-        id,
-        hashOf(values.flatMap((value, at) => (value ? [this.names[at]!, value] : []))),
-      );
+      const hash = hashOf(values.flatMap((value, at) => (value ? [this.names[at]!, value] : [])));
+      codec.checkIndexed(id, codec.decode(id, hash), hash);
     } catch (error) {
       this.problems.set(id, error as RedisSentinelError);
     }

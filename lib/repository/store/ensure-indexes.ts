@@ -19,8 +19,13 @@ export async function ensureIndexes(
   options: EnsureIndexesOptions = {},
 ): Promise<EnsureIndexesReport> {
   const { onProgress } = check(ensureOptions, options, 'ensureIndexes()');
-  const { indexes } = store.schema;
-  const { uneven, needsScan } = await survey(store);
+  const { indexes, fields } = store.schema;
+  const typed = fields.filter(({ typeMark }) => !typeMark);
+  const { uneven, needsScan } = await survey(
+    store,
+    '',
+    typed.map(({ name, codec }) => [name, codec.type]),
+  );
   if (!needsScan) {
     const built = uneven.map(labelOf);
     if (uneven.length === 0) return { built, problems: [] };

@@ -51,9 +51,13 @@ export async function reindex(
 export async function survey(
   store: EntityStore,
   action: '' | 'drop' | 'finish' = '',
+  types: [property: string, type: string][] = [],
 ): Promise<{ count: number; uneven: string[]; needsScan: boolean }> {
-  const reply = await store.run(SURVEY, [store.indexes, action]);
-  const [count, uneven, needsScan] = reply as [number, Buffer[], number];
+  const reply = await store.run(SURVEY, [store.indexes, action, JSON.stringify(types)]);
+  const [count, uneven, needsScan, known] = reply as [number, Buffer[], number, Buffer];
+  store.codec.knownTypes = new Map(
+    Object.entries(JSON.parse(String(known)) as Record<string, string>),
+  );
   return { count, uneven: uneven.map(String), needsScan: needsScan === 1 };
 }
 
