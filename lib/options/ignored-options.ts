@@ -1,5 +1,6 @@
 import type { EnvNote } from './env-notes.js';
 import type { ClientLayer } from './options-schema.js';
+import { isRecord } from './schema.js';
 import type { ClientSettings } from './settings.js';
 
 const FOR_SENTINEL_ONLY = [
@@ -13,6 +14,8 @@ const FOR_SENTINEL_ONLY = [
   'maxReplicaLag',
 ] as const;
 
+const partOf = (value: unknown, key: string): unknown => (isRecord(value) ? value[key] : undefined);
+
 /** Notes on variables whose option the app has not set in another way, such as in its URL. */
 export function unheededNotes(
   notes: EnvNote[],
@@ -22,7 +25,7 @@ export function unheededNotes(
   return notes
     .filter(({ option }) => {
       if (option === 'url' || option === 'host') return !hasTarget;
-      return option === undefined || layer[option] === undefined;
+      return option?.split('.').reduce(partOf, layer) === undefined;
     })
     .map(({ message }) => message);
 }

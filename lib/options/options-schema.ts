@@ -116,6 +116,8 @@ const clientShape = {
   codecs,
 };
 
+export const CLIENT_OPTIONS = Object.keys(clientShape);
+
 /** What people bring along from ioredis and other modules. */
 const HINTS = {
   name: 'use masterName',
@@ -129,6 +131,7 @@ const HINTS = {
   retryStrategy: 'use retry',
   maxRetriesPerRequest: 'use retry or commandTimeout',
   lazyConnect: "use startup: 'lazy'",
+  useFactory: 'use forRootAsync',
   isGlobal: 'it goes beside useFactory, not in what the factory returns',
   clientNames: 'it goes beside useFactory, not in what the factory returns',
 };

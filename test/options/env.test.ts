@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect, it } from '@jest/globals';
 import { redisOptionsFromEnv } from 'nestjs-redis-sentinel';
+import { envNotesOf } from '../../lib/options/env-notes.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'env-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -71,4 +72,37 @@ it('keeps the last password while its file is being replaced', () => {
   expect(password()).toBe(' p ');
   rmSync(file);
   expect(password()).toBe(' p ');
+});
+
+it.each([
+  ['p\n  \n', 'p', []],
+  ['\n', '', [/is empty/]],
+  ['p \n', 'p ', [/a space at an end/]],
+  ['# staging\np\n', '# staging\np', [/several lines/]],
+  ['pä', 'p\uFFFD', [/not UTF-8/]],
+])('reads the password file %j, and says what looks wrong', (content, password, notes) => {
+  const file = join(folder, 'slip');
+  writeFileSync(file, content, 'latin1');
+  const options = redisOptionsFromEnv({ REDIS_PASSWORD_FILE: file });
+
+  expect((options.password as () => string)()).toBe(password);
+  expect(envNotesOf(options)).toEqual(
+    notes.map((note) => ({ message: expect.stringMatching(note) })),
+  );
+});
+
+it("reads the first variable of a file whose byte-order mark Node's --env-file kept", () => {
+  expect(redisOptionsFromEnv({ '\uFEFFREDIS_DB': '3' })).toStrictEqual({ db: 3 });
+});
+
+it('reads the numbers and booleans of a validated config', () => {
+  const options = redisOptionsFromEnv({ REDIS_PORT: 6380, REDIS_DB: 0, REDIS_TLS: false });
+
+  expect(options).toStrictEqual({ port: 6380, db: 0, tls: false });
+});
+
+it("prefers a port in REDIS_HOST to that of Kubernetes' link", () => {
+  const options = redisOptionsFromEnv({ REDIS_HOST: 'a:7000', REDIS_PORT: 'tcp://redis:6379' });
+
+  expect(options.port).toBe(7000);
 });

@@ -4,6 +4,7 @@ import { resolveOptions } from '../../lib/options/resolve-options.js';
 
 const sentinels = 'a';
 const url = 'redis://a';
+const fromEnv = (env: Record<string, string>) => redisOptionsFromEnv({ REDIS_URL: url, ...env });
 
 function warningsOf(options: object): string[] {
   const warnings: string[] = [];
@@ -19,6 +20,7 @@ it.each([
   ['REDIS_PASS', 'REDIS_PASSWORD'],
   ['redis_password', 'REDIS_PASSWORD'],
   ['REDIS_SENTINEL_MASTER', 'REDIS_MASTER_NAME'],
+  ['VALKEY_PASSWORD', 'REDIS_PASSWORD'],
 ])('says that %s is ignored, and that %s is read', (theirs, ours) => {
   const options = redisOptionsFromEnv({ [theirs]: 'hunter2' });
   const expected = [`${theirs} is ignored; the variable that is read is ${ours}.`];
@@ -52,6 +54,11 @@ it.each<[object, RegExp]>([
     redisOptionsFromEnv({ REDIS_URL: url, REDIS_PASSWORD: 'p', REDIS_PASSWORD_FILE: 'none' }),
     /REDIS_PASSWORD_FILE is ignored, since REDIS_PASSWORD is set/,
   ],
+  [fromEnv({ REDIS_PORT: '6380' }), /REDIS_PORT is ignored, since REDIS_URL is set/],
+  [fromEnv({ REDIS_COMMAND_TIMEOUT: '5s' }), /TIMEOUT is ignored; no variable sets commandTimeout/],
+  [fromEnv({ REDIS_TLS: 'true', REDIS_CA_FILE: 'a' }), /is read is REDIS_TLS_CA_FILE/],
+  [fromEnv({ REDIS_TLS: 'true', REDIS_TLS_CERT_FILE: 'a' }), /no variable sets tls\.cert/],
+  [fromEnv({ REDIS_TLS: 'false', REDIS_TLS_CA_FILE: 'a' }), /ignored, since REDIS_TLS is false/],
 ])('warns once of %j', (options, message) => {
   expect(warningsOf(options)).toEqual([expect.stringMatching(message)]);
 });
@@ -65,6 +72,8 @@ it.each<object>([
   { url, masterName: 'm', clients: { a: { sentinels } } },
   { sentinels, masterName: 'm', clients: { a: { url } } },
   { ...redisOptionsFromEnv({ REDIS_URL: url, REDIS_DATABASE: '3' }), db: 3 },
+  { ...fromEnv({ REDIS_POOL_SIZE: '4', REDIS_DB_2: '2' }), poolSize: 4 },
+  { ...fromEnv({ REDIS_TLS_SERVERNAME: 'a' }), tls: { servername: 'a' } },
   redisOptionsFromEnv({ REDIS_URL: 'rediss://a', REDIS_SSL: 'true', REDIS_PREFIX: ' ' }),
   redisOptionsFromEnv({
     REDIS_SENTINELS: 'a',
