@@ -110,7 +110,7 @@ async function announce(deployment: SentinelDeployment, output: Printer): Promis
     formatAddress(node),
     node.masterName ?? '',
   ]);
-  output.note(`${table(rows)}\nReady. Ctrl-C stops it.\n`);
+  output.note(`${table(rows)}\n`);
   let lines = '';
   for (const [name, value] of Object.entries(env)) {
     const { line, isPortable } = envLine(name, value);
@@ -119,4 +119,6 @@ async function announce(deployment: SentinelDeployment, output: Printer): Promis
   }
   // In one write and untouched, so that a reader gets every line exactly.
   process.stdout.write(lines);
+  // Last, so that a script that waits for this finds the lines in its file.
+  output.note('\nReady. Ctrl-C stops it.');
 }
