@@ -57,7 +57,11 @@ export function optionsSource(options: RedisSentinelModuleAsyncOptions): Options
   }
   if (useFactory) return { useFactory, inject, providers: [] };
   return {
-    useFactory: (factory: RedisSentinelOptionsFactory) => factory.createRedisSentinelOptions(),
+    useFactory(factory: Partial<RedisSentinelOptionsFactory>) {
+      if (factory.createRedisSentinelOptions) return factory.createRedisSentinelOptions();
+      const option = useClass ? 'useClass' : 'useExisting';
+      throw invalidOption(option, 'it has no method createRedisSentinelOptions().');
+    },
     inject: [useClass ?? useExisting!],
     providers: useClass ? [useClass] : [],
   };

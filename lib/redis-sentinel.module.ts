@@ -15,9 +15,10 @@ import { RedisCache } from './cache/redis-cache.service.js';
 import { ClientRegistry } from './client/client-registry.js';
 import { FeatureClients } from './client/feature-client.js';
 import { RedisSentinelClient } from './client/redis-sentinel-client.js';
+import { invalidOption } from './errors.js';
 import { checkGlobalRoots, registryOf } from './nest/global-roots.js';
 import type { ModuleNode } from './nest/module-graph.js';
-import { makeOverriddenClientsLazy } from './nest/overrides.js';
+import { overriddenClients } from './nest/overrides.js';
 import { RedisStartupModule, type Startup } from './nest/startup.module.js';
 import { LockRegistry } from './locks/lock-registry.js';
 import { RedisLocks } from './locks/redis-locks.service.js';
@@ -37,7 +38,14 @@ import type { EntityClass } from './repository/repository-types.js';
 
 @Module({})
 export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown {
-  static forRoot({ isGlobal, ...options }: RedisSentinelModuleOptions = {}): DynamicModule {
+  static forRoot(given: RedisSentinelModuleOptions = {}): DynamicModule {
+    if (typeof given !== 'object') {
+      throw invalidOption(
+        'forRoot',
+        'give an object, such as { url }; a factory goes to forRootAsync.',
+      );
+    }
+    const { isGlobal, ...options } = given;
     const clientNames = Object.keys(options.clients ?? {});
     return this.forRootAsync({ isGlobal, clientNames, useFactory: () => options });
   }
@@ -48,10 +56,19 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     const startupToken = Symbol('RedisStartup');
     const registry: FactoryProvider = {
       provide: ClientRegistry,
-      inject: [EventLog, startupToken, ...(source.inject ?? [])],
-      async useFactory(log: EventLog, startup: Startup, ...dependencies: unknown[]) {
+      inject: [EventLog, ModulesContainer, startupToken, ...(source.inject ?? [])],
+      async useFactory(
+        log: EventLog,
+        modules: ModulesContainer,
+        startup: Startup,
+        ...dependencies: unknown[]
+      ) {
         const given = await source.useFactory(...dependencies);
-        const settings = resolveOptions(given, (message) => log.warn(message));
+        const settings = resolveOptions(
+          given,
+          (message) => log.warn(message),
+          overriddenClients(modules, registry),
+        );
         const clients = new ClientRegistry(settings, log);
         startup.connect = () => clients.start();
         return clients;
@@ -104,7 +121,6 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     this.node = [...modules.values()].find((module) => registryOf(module) === registry)!;
     // Nest shuts the most distant module down last. Global ones tie, and go by the order of imports.
     this.node.distance = Infinity;
-    makeOverriddenClientsLazy(this.node, registry);
   }
 
   async onModuleInit(): Promise<void> {

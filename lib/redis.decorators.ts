@@ -1,6 +1,15 @@
-import { createParamDecorator, Inject, type PipeTransform, type Type } from '@nestjs/common';
+import {
+  createParamDecorator,
+  Inject,
+  Optional,
+  type PipeTransform,
+  type Type,
+} from '@nestjs/common';
 import type { ChainableCommander } from 'ioredis';
 import { ClientRegistry } from './client/client-registry.js';
+import type { RedisSentinelClient } from './client/redis-sentinel-client.js';
+import { invalidOption } from './errors.js';
+import { isInTestRunner } from './methods/test-runner.js';
 import { DEFAULT_CLIENT } from './options/settings.js';
 
 /** The injection token of a named client. */
@@ -38,11 +47,19 @@ function pipelineParameter(
   name?: string,
 ): ParameterDecorator {
   class PipelinePipe implements PipeTransform {
-    constructor(@Inject(ClientRegistry) private readonly registry: ClientRegistry) {}
+    constructor(
+      // The token comes first, as a test may override it. Not every name has one.
+      @Optional() @Inject(getRedisToken(name)) private readonly client?: RedisSentinelClient,
+      @Inject(ClientRegistry) private readonly registry?: ClientRegistry,
+    ) {}
 
     transform(): ChainableCommander {
-      return this.registry.client(name)[kind]();
+      const client = this.client ?? this.registry?.client(name);
+      if (client) return client[kind]();
+      throw invalidOption(kind, 'import RedisSentinelModule, or provide getRedisToken(name).');
     }
   }
+  // A controller's unit test needs no module. An app that lacks it must still fail at its start.
+  if (isInTestRunner()) Optional()(PipelinePipe, undefined, 1);
   return emptyParameter(PipelinePipe as Type<PipeTransform>);
 }

@@ -1,21 +1,26 @@
-import { ClientRegistry } from '../client/client-registry.js';
+import type { FactoryProvider } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
 import { RedisSentinelClient } from '../client/redis-sentinel-client.js';
 import { DEFAULT_CLIENT } from '../options/settings.js';
 import { RedisSentinelService } from '../redis-sentinel.service.js';
 import { getRedisToken } from '../redis.decorators.js';
-import type { ModuleNode } from './module-graph.js';
 
-/** A test that replaces a client, or the service that hands them all out, may have no Redis. */
-export function makeOverriddenClientsLazy(root: ModuleNode, registry: ClientRegistry): void {
-  const { providers } = root;
+/**
+ * Tells whether a test has replaced a client, or the service that hands them all out, in the module
+ * that has `registry`. It goes by how they are made, since Nest has not made them yet.
+ */
+export function overriddenClients(
+  modules: ModulesContainer,
+  registry: FactoryProvider,
+): (name: string) => boolean {
+  const { providers } = [...modules.values()].find(
+    (module) => module.providers.get(registry.provide)?.metatype === registry.useFactory,
+  )!;
   const hasOwnService = providers.get(RedisSentinelService)?.metatype === RedisSentinelService;
-  // By how they are made, since Nest may not have made them yet.
   const hasOwnAlias = providers.get(RedisSentinelClient)?.inject?.[0] === getRedisToken();
-  for (const { settings } of registry.all) {
-    const named = providers.get(getRedisToken(settings.name));
-    const isOverridden =
-      (named && named.inject?.[0] !== ClientRegistry) ||
-      (settings.name === DEFAULT_CLIENT && !hasOwnAlias);
-    if (isOverridden || !hasOwnService) settings.startup = 'lazy';
-  }
+  return (name) => {
+    const named = providers.get(getRedisToken(name));
+    if (named && named.inject?.[0] !== registry.provide) return true;
+    return !hasOwnService || (name === DEFAULT_CLIENT && !hasOwnAlias);
+  };
 }

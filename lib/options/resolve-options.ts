@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import { invalidOption } from '../errors.js';
 import { readServer } from './address-schemas.js';
-import type { Address } from './address.js';
+import { type Address, REDIS_PORT } from './address.js';
 import { envNotesOf } from './env-notes.js';
 import { ignoredOptions, unheededNotes } from './ignored-options.js';
 import { type ClientLayer, DEFAULT_BACKOFF, optionsSchema } from './options-schema.js';
@@ -15,11 +15,13 @@ type Layer = Omit<ClientLayer, 'url'> & { server?: Address };
 
 /**
  * Checks the module's options and cascades them down to each client, `default` first. `warn` hears
- * of each setting that has no effect or looks like a slip.
+ * of each setting that has no effect or looks like a slip. `isStubbed` names the clients that a
+ * test has replaced.
  */
 export function resolveOptions(
   options: unknown,
   warn: (message: string) => void = () => {},
+  isStubbed: (name: string) => boolean = () => false,
 ): Map<string, ClientSettings> {
   const { clients = {}, ...top } = check(optionsSchema, options, undefined, warn);
   const base = expand(top, '');
@@ -32,7 +34,7 @@ export function resolveOptions(
         const layer = cascade(base, expand(own, path, base));
         const notes = envNotesOf((options as RedisSentinelOptions).clients?.[name]);
         for (const note of unheededNotes(notes, layer)) warnings.add(note);
-        const settings = toSettings(name, layer, path);
+        const settings = toSettings(name, isStubbed(name) ? stubbed(layer) : layer, path);
         for (const warning of ignoredOptions(own, [settings], path)) warnings.add(warning);
         return settings;
       },
@@ -87,6 +89,14 @@ function cascade(base: Layer, own: Layer): Layer {
     retry: { ...base.retry, ...defined(own.retry ?? {}) },
     cache: { ...base.cache, ...defined(own.cache ?? {}) },
   };
+}
+
+/** A test that replaces a client may have no Redis, and then no address or cache either. */
+function stubbed(layer: Layer): Layer {
+  if (layer.sentinels ?? layer.server) return { ...layer, startup: 'lazy' };
+  // Never localhost, where a repository could write to a developer's own server.
+  const server = { host: 'overridden-client-without-address.invalid', port: REDIS_PORT };
+  return { ...layer, startup: 'lazy', server, cache: { ...layer.cache, enabled: false } };
 }
 
 function toSettings(name: string, layer: Layer, path: string): ClientSettings {

@@ -81,10 +81,15 @@ export function group<S extends SchemasByKey>(
   hints: Record<string, string> = {},
 ): Schema<GroupOf<S>> & { shape: S } {
   const known = Object.keys(shape);
-  const explain = (key: string): string => {
+  const hintFor = (key: string): string | undefined => {
     const meant = known.find((name) => fold(name) === fold(key));
-    const hint = Object.hasOwn(hints, key) ? hints[key] : meant && `did you mean ${meant}?`;
-    return `${show(key)} is not an option; ${hint ?? `the options here are ${known.join(', ')}`}`;
+    return Object.hasOwn(hints, key) ? hints[key] : meant && `did you mean ${meant}?`;
+  };
+  const explain = (key: string, _: number, strays: string[]): string => {
+    // The list is long, so it is given once.
+    const isLast = key === strays.findLast((stray) => !hintFor(stray));
+    const hint = isLast ? `the options here are ${known.join(', ')}` : hintFor(key);
+    return `${show(key)} is not an option${hint ? `; ${hint}` : ''}`;
   };
   const schema = new Schema((value, remarks) => {
     const result: Record<string, unknown> = {};

@@ -140,6 +140,17 @@ it('refuses forRootAsync with no source of options, or an unknown key', () => {
   ).toThrow(/did you mean clientNames/);
 });
 
+it('names what to do with a URL, a factory or a class in the wrong place', async () => {
+  const withClass = RedisSentinelModule.forRootAsync({ useClass: class {} as never });
+  const withFactory = RedisSentinelModule.forRoot({ a: 1, b: 1, useFactory: options } as never);
+
+  expect(() => RedisSentinelModule.forRoot('redis://a' as never)).toThrow(/such as { url }/);
+  await expect(compile({ imports: [withClass] })).rejects.toThrow(/useClass: it has no method/);
+  await expect(compile({ imports: [withFactory] })).rejects.toThrow(
+    /'a' is not an option\. 'b' is not an option; the options here .*; use forRootAsync/,
+  );
+});
+
 it('gives a route handler fresh pipelines', async () => {
   @Controller()
   class Counter {

@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Controller, Get, Injectable } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { expect, it } from '@jest/globals';
 import {
@@ -6,6 +6,7 @@ import {
   getRedisToken,
   Id,
   InjectRedis,
+  ReadPipeline,
   RedisEntity,
   RedisSentinelClient,
   RedisSentinelModule,
@@ -88,4 +89,39 @@ it('dials at the first call of a lazy client', async () => {
   const use = async ({ redis }: Notes) => expect(await redis.incr('n')).toBe(1);
 
   expect(await dialsOf(builder({ startup: 'lazy' }), use)).toBeGreaterThan(0);
+});
+
+it('needs no address for an overridden client, and then runs cached methods', async () => {
+  const app = builder({ url: undefined }).overrideProvider(getRedisToken()).useValue({});
+
+  expect(await dialsOf(app, async (notes) => expect(await notes.count()).toBe(7))).toBe(0);
+  await expect(builder({ url: undefined }).compile()).rejects.toThrow(/sentinels: it is missing/);
+});
+
+@Controller()
+class Totals {
+  @Get()
+  totals(@ReadPipeline() batch: unknown) {
+    return batch;
+  }
+}
+
+it('makes a controller with a pipeline parameter in a module without ours', async () => {
+  const module = await Test.createTestingModule({ controllers: [Totals] }).compile();
+
+  expect(module.get(Totals).totals('batch')).toBe('batch');
+});
+
+it("gives a route the pipeline of a client's stub", async () => {
+  const imports = [RedisSentinelModule.forRoot({ url: server.url })];
+  const module = await Test.createTestingModule({ imports, controllers: [Totals] })
+    .overrideProvider(getRedisToken())
+    .useValue({ readPipeline: () => 'stub' })
+    .compile();
+  const app = module.createNestApplication();
+  await app.listen(0, '127.0.0.1');
+  const answer = await (await fetch(await app.getUrl())).text();
+  await app.close();
+
+  expect(answer).toBe('stub');
 });
