@@ -1,5 +1,9 @@
-import type { BatchLoader } from './loading/batch-loader.js';
 import type { CachePolicy } from './policy.js';
+
+export interface CallBatch {
+  /** The batch's other calls need not wait for this one any longer. */
+  skip(call: CacheCall): void;
+}
 
 /** One call for one entry, and how to come by its value. */
 export interface CacheCall {
@@ -7,7 +11,7 @@ export interface CacheCall {
   /** Without the cache's prefix. */
   readonly key: string;
   /** Set where one loader serves several calls. */
-  readonly batch?: BatchLoader;
+  readonly batch?: CallBatch;
   /** The stamps of its tags. */
   tags(): readonly string[];
   load(): unknown;

@@ -1,7 +1,7 @@
 import { setImmediate } from '../../client/index.js';
 import { invalidOption } from '../../errors.js';
 import { show } from '../../options/duration.js';
-import type { CacheCall } from '../cache-call.js';
+import type { CacheCall, CallBatch } from '../cache-call.js';
 import type { LoaderRunner } from './loader-runner.js';
 
 /** What a call loads if the loader's `Map` lacks its key. It is not stored. */
@@ -20,7 +20,7 @@ interface WantedKey {
  * has either asked for its load or begun to wait for another's, so two batches never wait for each
  * other.
  */
-export class BatchLoader {
+export class BatchLoader implements CallBatch {
   private readonly undecided = new Set<CacheCall>();
   private next?: { wanted: WantedKey[]; found: Promise<Map<unknown, unknown>>; start(): void };
 
@@ -33,7 +33,6 @@ export class BatchLoader {
     for (const call of calls) this.undecided.add(call);
   }
 
-  /** The others need not wait for this call any longer. */
   skip(call: CacheCall): void {
     if (this.undecided.delete(call) && this.undecided.size === 0) this.next?.start();
   }
