@@ -9,11 +9,7 @@ import { type CacheStore, NO_ANSWER } from './store/cache-store.js';
 import { evictionOf, EVICTIONS_PER_SCRIPT } from './store/eviction-delivery.js';
 import { EntryLease } from './store/lease.js';
 import type { EntryContent } from './store/record.js';
-import { RequestWindow } from './store/request-window.js';
 import { SWEEP } from './store/scripts.js';
-
-/** Leaves room among the scripts in flight for the loads of other calls. */
-const MAX_WRITES_IN_FLIGHT = 256;
 
 export interface WriterTools {
   store: CacheStore;
@@ -25,9 +21,6 @@ export interface WriterTools {
 
 /** Evictions, and the writes that count as one. Each reaches Redis now or as soon as it is back. */
 export class CacheWriter {
-  /** A write that waits here holds little more than its key and its value. */
-  private readonly window = new RequestWindow(MAX_WRITES_IN_FLIGHT);
-
   constructor(private readonly tools: WriterTools) {}
 
   /** Evicts entries, with their aliases, and stamps. */
@@ -35,7 +28,7 @@ export class CacheWriter {
     if (targets.length === 0) return Promise.resolve();
     if (targets.length <= EVICTIONS_PER_SCRIPT) {
       return this.inTurn(() =>
-        this.conclude(targets, this.tools.store.enqueue(evictionOf(targets), timeout)),
+        this.conclude(targets, this.tools.store.run(evictionOf(targets), timeout, 'inTurn')),
       );
     }
     const parts: Promise<unknown>[] = [];
@@ -51,7 +44,8 @@ export class CacheWriter {
     await this.evict([EVERYTHING], timeout);
     const pattern = `${escapeGlob(store.prefix)}*`;
     for (let cursor = '0'; ;) {
-      const next = await store.run({ script: SWEEP, keys: [], args: [pattern, cursor] }, timeout);
+      const sweep = { script: SWEEP, keys: [], args: [pattern, cursor] };
+      const next = await store.run(sweep, timeout, 'begun');
       if (next === NO_ANSWER || next === '0') return;
       cursor = next as string;
     }
@@ -62,7 +56,7 @@ export class CacheWriter {
     const { content } = this.tools.encoder.encode(call, value);
     return this.inTurn(async () => {
       const lease = new EntryLease(this.tools.store, call, 'write');
-      const isGranted = (await lease.claim()) === lease.token;
+      const isGranted = (await lease.claim('inTurn')) === lease.token;
       // A value that was there before its claim cannot be newer than that of a later writer.
       if (isGranted) await this.replace(call, lease, content, ['lease']);
       else await this.replace(call, lease, undefined, ['lease', 'write']);
@@ -76,7 +70,7 @@ export class CacheWriter {
   async put(call: CacheCall): Promise<unknown> {
     const { store, encoder } = this.tools;
     const lease = new EntryLease(store, call, 'write');
-    const isGranted = (await lease.claim()) === lease.token;
+    const isGranted = (await lease.claim('new')) === lease.token;
     let content: EntryContent | undefined;
     try {
       const isIntact = call.isIntact?.() ?? true;
@@ -85,7 +79,7 @@ export class CacheWriter {
       if (isGranted && isIntact) content = encoder.encode(call, value).content;
       return value;
     } finally {
-      await this.replace(call, lease, content, ['lease', 'write']);
+      await this.inTurn(() => this.replace(call, lease, content, ['lease', 'write']));
     }
   }
 
@@ -94,7 +88,7 @@ export class CacheWriter {
     const { loads } = this.tools;
     const { timeout, maxLoadTime } = call.policy;
     const commit = async (lease?: EntryLease, content?: EntryContent): Promise<boolean> => {
-      if (lease) return this.replace(call, lease, content, []);
+      if (lease) return this.inTurn(() => this.replace(call, lease, content, ['write']));
       await this.evict([call.key], timeout);
       return false;
     };
@@ -106,13 +100,8 @@ export class CacheWriter {
     }
   }
 
-  private inTurn(write: () => Promise<unknown>): Promise<unknown> {
-    return new Promise((resolve) =>
-      this.window.enter(() => {
-        resolve(write().finally(() => this.window.leave()));
-        return true;
-      }),
-    );
+  private inTurn<T>(write: () => Promise<T>): Promise<T> {
+    return this.tools.store.writes.inTurn(write);
   }
 
   /** Evicts the entry and its aliases, and stores the content if the lease still holds. */
@@ -126,7 +115,7 @@ export class CacheWriter {
       const kinds = alias === key ? revokes : (['lease', 'write'] as const);
       return [alias, ...kinds.map((kind) => siblingOf(alias, kind))];
     });
-    const reply = this.tools.store.run(lease.end(content, deletes), policy.timeout);
+    const reply = this.tools.store.run(lease.end(content, deletes), policy.timeout, 'inTurn');
     return (await this.conclude([key], reply)) === 1;
   }
 

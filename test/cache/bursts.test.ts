@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { crowd, gauge, PREFIX, range, startCache } from './support.js';
+import { backInUse, crowd, gauge, PREFIX, range, startCache } from './support.js';
 
 const server = useServer();
 /** A burst takes many times the timeout, which is just long enough for a busy machine. */
@@ -77,4 +77,44 @@ it('a shutdown delivers the evictions and sets that are still in the queue', asy
   await calls;
   const next = await startCache(server.deployment.options());
   expect(await crowd(2_000, (i) => next.cache.get(i))).not.toContain('old');
+});
+
+it('a refresh is not overwritten by an earlier set that waited in the queue', async () => {
+  const { cache } = await startCache(server.deployment.options());
+  const sets = crowd(1_500, (i) => cache.set(i, 'old'));
+  await Promise.all([sets, cache.refresh(1_499, () => 'new')]);
+  expect(await cache.get(1_499)).not.toBe('old');
+});
+
+describe('a burst that meets a pause of Redis', () => {
+  const startRelayed = async () => {
+    const started = await startCache({ url: server.url, cache: { timeout: 200 } });
+    await backInUse(started.cache);
+    await started.cache.delete('probe');
+    await waitFor(async () => (await entries()) === 0);
+    return started;
+  };
+
+  it.each(['before', 'after'])('goes through, if that begins %s it', async (when) => {
+    const { cache } = await startRelayed();
+    server.relay.stall();
+    if (when === 'before') await cache.get('key');
+    const calls = crowd(12_000, (i) => (i % 12 ? cache.delete(`k${i}x`) : cache.set(`k${i}`, i)));
+    const last = cache.delete('k0');
+    // Other calls go on without the cache meanwhile.
+    expect(await cache.getOrSet('key', () => 'loaded')).toBe('loaded');
+    server.relay.resume();
+    await Promise.all([calls, last]);
+    expect(await entries()).toBe(999);
+  });
+
+  it('is given up if that lasts, and evicts what it would have replaced', async () => {
+    const { cache } = await startRelayed();
+    await crowd(10, (i) => cache.set(`k${990 + i}`, 'old'));
+    server.relay.stall();
+    await crowd(1_000, (i) => cache.set(`k${i}`, 'new'));
+    server.relay.resume();
+    await backInUse(cache);
+    expect(await entries()).toBe(1);
+  });
 });

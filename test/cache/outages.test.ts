@@ -78,6 +78,22 @@ describe('with Redis frozen', () => {
   });
 });
 
+it('a Redis that is never silent, but answers later than the timeout, is passed by', async () => {
+  const { cache, client, warnings } = await start({ cache: { timeout: 150 } });
+  await backInUse(cache);
+  server.relay.delay = 300;
+  let answers = 0;
+  const traffic = setInterval(() => void client.ping().then(() => answers++, String), 20);
+  try {
+    await waitFor(() => answers > 0);
+    expect(await cache.getOrSet('probe', () => 'loaded')).toBe('loaded');
+    expect(await isImmediate(cache.getOrSet('key', () => 1))).toBe(true);
+    expect(warnings()).toEqual([expect.stringContaining('did not answer within 150 ms')]);
+  } finally {
+    clearInterval(traffic);
+  }
+});
+
 describe('with Redis down', () => {
   const node = () => server.deployment.nodes[0];
 

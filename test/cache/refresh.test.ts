@@ -1,6 +1,7 @@
 import { expect, it } from '@jest/globals';
+import { CachePut } from 'nestjs-redis-sentinel';
 import { useServer } from '../support/server.js';
-import { backInUse, crowd, gauge, heldLoader, startCache } from './support.js';
+import { backInUse, crowd, gauge, heldLoader, provider, startCache } from './support.js';
 
 const server = useServer();
 const start = (options = {}) => startCache({ url: server.url, ...options });
@@ -30,6 +31,23 @@ it('does not undo an eviction', async () => {
   const [{ cache }, other] = [await start(), await start()];
   await cache.refresh('key', () => other.cache.delete('key').then(() => 'old'));
   expect(await cache.get('key')).toBeUndefined();
+});
+
+it('is not undone by a put that began before it', async () => {
+  class Writer {
+    @CachePut({ name: 'row', key: () => 'key' })
+    put(change: () => Promise<string>) {
+      return change();
+    }
+  }
+  const { cache, it: writer } = await provider(server)(Writer);
+  const change = heldLoader();
+  const putting = writer.put(change.load);
+  await change.started;
+  await cache.refresh('key', () => 'new', { name: 'row' });
+  change.finish('old');
+  await putting;
+  expect(await cache.get('key', { name: 'row' })).toBeUndefined();
 });
 
 it('does not settle for a load that began before it', async () => {

@@ -84,7 +84,8 @@ export class SharedLoads {
     if (this.slots.isBusy(call.key)) return;
     const slot = await this.slots.take(call.key);
     const lease = new EntryLease(this.store, call, 'lease');
-    if ((await lease.claim(seen, call.policy.errorPause > 0)) !== lease.token) slot.release();
+    if ((await lease.claim('new', seen, call.policy.errorPause > 0)) !== lease.token)
+      slot.release();
     else await this.start(call, { slot, lease, staleHead: seen }).value;
   }
 
@@ -106,7 +107,9 @@ export class SharedLoads {
     const { seen, hasStale, skipsLease, commit } = attempt;
     const lease = new EntryLease(this.store, call, 'lease');
     const heedsPause = hasStale && call.policy.errorPause > 0;
-    const holder = skipsLease ? NO_ANSWER : await lease.claim(commit ? ANY_HEAD : seen, heedsPause);
+    const holder = skipsLease
+      ? NO_ANSWER
+      : await lease.claim('new', commit ? ANY_HEAD : seen, heedsPause);
 
     const running = holder === NO_ANSWER ? this.unleasedFor(call, attempt) : undefined;
     let outcomeFor: ClaimOutcome;

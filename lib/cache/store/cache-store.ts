@@ -8,6 +8,7 @@ import type { MgetReply } from './record.js';
 import { ReplyTimeouts } from './reply-timeouts.js';
 import { RequestWindow } from './request-window.js';
 import type { CacheScriptCall } from './scripts.js';
+import { WriteQueue } from './write-queue.js';
 
 /** Redis was not asked, was late, or refused. A request that was sent may still run. */
 export const NO_ANSWER = Symbol('no answer');
@@ -15,6 +16,12 @@ export const NO_ANSWER = Symbol('no answer');
 const MAX_SCRIPTS_IN_FLIGHT = 512;
 const MAX_READS_IN_FLIGHT = 16;
 const TIME = ['TIME'];
+
+/**
+ * Where a script stands. New work goes in the order of the calls, and work that has begun goes ahead
+ * of it. So does a write that has had its turn in `writes`, and that one can outlast a pause.
+ */
+export type Place = 'new' | 'begun' | 'inTurn';
 
 /** Values, and Redis's time as seconds and microseconds. */
 export type TimedValues = [MgetReply, [string, string]];
@@ -24,6 +31,7 @@ export class CacheStore {
   readonly prefix: string;
   readonly timeout: number;
   readonly breaker: CircuitBreaker;
+  readonly writes: WriteQueue;
 
   private readonly delivery: EvictionDelivery;
   private readonly timeouts: ReplyTimeouts;
@@ -36,7 +44,7 @@ export class CacheStore {
   ) {
     const prefix = (this.prefix = client.settings.keyPrefix + NAMESPACE);
     this.timeout = client.settings.cache.timeout ?? DEFAULT_TIMEOUT_MS;
-    this.timeouts = new ReplyTimeouts(() => client.stalledFor());
+    this.timeouts = new ReplyTimeouts(client);
     const delivery = (this.delivery = new EvictionDelivery({
       // Always the master: a replica learns late of other processes' evictions.
       run: ({ script, keys, args }) =>
@@ -51,25 +59,22 @@ export class CacheStore {
       hasWorkLeft: () => delivery.hasWorkLeft,
       tripped: () => this.releaseWaiting(),
     });
+    this.writes = new WriteQueue(this.breaker, client.settings.commandTimeout);
     // At once, not at the next call: other processes are reading from the new master too.
     client.watch({ serverChanged: () => void (delivery.noteNewServer() && this.breaker.trip()) });
   }
 
-  /** Begins new work, in the order of the calls. */
-  enqueue(
+  run(
     call: CacheScriptCall,
     timeout: number,
+    place: Place,
     late?: (reply: unknown) => void,
   ): Promise<unknown> {
     const send = (): Promise<unknown> => this.delivery.send(call);
-    return this.ask(this.scripts, { timeout, isWrite: true, send, late });
-  }
-
-  /** Goes on with work that has begun, ahead of what is enqueued. */
-  run(call: CacheScriptCall, timeout: number): Promise<unknown> {
-    const send = (): Promise<unknown> => this.delivery.send(call);
     const isWrite = call.script.effect !== 'read';
-    return this.ask(this.scripts, { timeout, isWrite, send, isUrgent: true });
+    let bytes = 0;
+    for (const arg of call.args) if (typeof arg === 'string') bytes += arg.length;
+    return this.ask(this.scripts, { timeout, place, isWrite, bytes, send, late });
   }
 
   /** Sends it whatever the state of Redis, and waits for nothing. */
@@ -84,7 +89,7 @@ export class CacheStore {
       this.client.flush();
       return reply;
     };
-    return this.ask(this.reads, { timeout, isWrite: false, send });
+    return this.ask(this.reads, { timeout, isWrite: false, bytes: 0, send, place: 'new' });
   }
 
   /** Keeps evictions that Redis may not have got. The cache is not used until it has them. */
@@ -96,12 +101,16 @@ export class CacheStore {
 
   /** Lets the writes under way end, and hands the client all that is owed, to deliver as it closes. */
   async drain(): Promise<void> {
-    const { breaker, scripts } = this;
+    const { breaker, scripts, writes } = this;
+    const isBusy = (): boolean => !scripts.isIdle || !writes.isIdle;
     const until = performance.now() + this.client.settings.shutdownTimeout;
-    while (!scripts.isIdle && breaker.allowsWrites && performance.now() < until) await sleep(2);
-    if (!scripts.isIdle) {
+    while (isBusy() && (breaker.allowsWrites || writes.isHolding) && performance.now() < until) {
+      await sleep(2);
+    }
+    if (isBusy()) {
       // Those that still wait become owed.
       breaker.trip();
+      writes.giveUp();
       await sleep(0);
     }
     this.delivery.drain();
@@ -110,6 +119,7 @@ export class CacheStore {
   stop(): void {
     if (this.delivery.log.isOutstanding) this.warnOfLoss();
     this.breaker.isStopped = true;
+    this.writes.giveUp();
     this.releaseWaiting();
     this.timeouts.expireAll();
   }
@@ -119,38 +129,51 @@ export class CacheStore {
   }
 
   private ask<T>(window: RequestWindow, request: TimedRequest<T>): Promise<T | typeof NO_ANSWER> {
-    const { breaker, delivery, timeouts } = this;
-    const { timeout, isWrite, send, late, isUrgent } = request;
-    const isAllowed = (): boolean => (isWrite ? breaker.allowsWrites : breaker.allowsReads);
-    if (!isAllowed()) return Promise.resolve(NO_ANSWER);
+    const { breaker, delivery, timeouts, writes } = this;
+    const { timeout, place, isWrite, bytes, send, late } = request;
     return new Promise((resolve) => {
-      const wait = timeouts.add(timeout, () => {
-        breaker.trip(timeout, `Redis did not answer within ${timeout} ms`);
+      let isGivenUp = false;
+      const giveUp = (): void => {
+        isGivenUp = true;
         resolve(NO_ANSWER);
-      });
-      window.enter(() => {
-        if (!isAllowed()) {
-          timeouts.end(wait);
-          resolve(NO_ANSWER);
-          return false;
-        }
-        const { generation } = delivery;
-        send().then(
-          (reply) => {
-            // A request that was resent to a new master is ahead of the replayed evictions.
-            const isGood = timeouts.end(wait) && generation === delivery.generation;
-            resolve(isGood ? reply : NO_ANSWER);
-            if (!isGood) late?.(reply);
-            window.leave();
-          },
-          (error: Error) => {
-            if (timeouts.end(wait)) breaker.noteFailure(error);
-            resolve(NO_ANSWER);
-            window.leave();
-          },
-        );
-        return true;
-      }, isUrgent);
+      };
+      const isAllowed = (): boolean => (isWrite ? breaker.allowsWrites : breaker.allowsReads);
+      const begin = (): void => {
+        if (!isAllowed()) return giveUp();
+        const wait = timeouts.add(timeout, () => {
+          breaker.trip(timeout, `Redis did not answer within ${timeout} ms`);
+          if (place === 'inTurn') writes.afterPause(giveUp);
+          else giveUp();
+        });
+        window.enter(() => {
+          if (!isAllowed()) {
+            timeouts.end(wait);
+            giveUp();
+            return false;
+          }
+          const { generation } = delivery;
+          timeouts.noteSent(wait, bytes);
+          send().then(
+            (reply) => {
+              timeouts.end(wait);
+              // A request that was resent to a new master is ahead of the replayed evictions.
+              const isGood = !isGivenUp && generation === delivery.generation;
+              resolve(isGood ? reply : NO_ANSWER);
+              if (!isGood) late?.(reply);
+              window.leave();
+            },
+            (error: Error) => {
+              timeouts.end(wait);
+              if (!isGivenUp) breaker.noteFailure(error);
+              giveUp();
+              window.leave();
+            },
+          );
+          return true;
+        }, place !== 'new');
+      };
+      if (place === 'inTurn') writes.afterPause(begin);
+      else begin();
     });
   }
 
@@ -168,8 +191,9 @@ export class CacheStore {
 
 interface TimedRequest<T> {
   timeout: number;
-  isUrgent?: boolean;
+  place: Place;
   isWrite: boolean;
+  bytes: number;
   send: () => Promise<T>;
   /** Gets a reply that came after `NO_ANSWER`. */
   late?: (reply: T) => void;

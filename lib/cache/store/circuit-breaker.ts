@@ -17,7 +17,7 @@ export interface BreakerHooks {
  */
 export class CircuitBreaker {
   isStopped = false;
-  private isTripped = false;
+  private trippedAt?: number;
 
   constructor(
     private readonly client: FeatureClient,
@@ -28,7 +28,12 @@ export class CircuitBreaker {
   ) {}
 
   get allowsReads(): boolean {
-    return !this.isTripped && !this.isStopped && !this.client.isUnreachable;
+    return this.trippedAt === undefined && !this.isStopped && !this.client.isUnreachable;
+  }
+
+  /** Since when it has been tripped, unless Redis is known to be out of reach. */
+  get pausedSince(): number | undefined {
+    return this.isStopped || this.client.isUnreachable ? undefined : this.trippedAt;
   }
 
   /** While Sentinel promotes a replica, reads go on and writes would only wait. */
@@ -37,8 +42,8 @@ export class CircuitBreaker {
   }
 
   trip(timeout = 0, reason?: string): void {
-    if (this.isTripped || this.isStopped) return;
-    this.isTripped = true;
+    if (this.trippedAt !== undefined || this.isStopped) return;
+    this.trippedAt = performance.now();
     if (reason) {
       const { name } = this.client.settings;
       this.warnings.seldom(`bypass ${name}`, `${reason}; the cache of '${name}' is passed by.`);
@@ -68,6 +73,6 @@ export class CircuitBreaker {
       }
       await new Promise((resume) => setTimeout(resume, PROBE_PAUSE_MS).unref());
     }
-    this.isTripped = false;
+    this.trippedAt = undefined;
   }
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { clearInterval, performance, setInterval, sleep } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
 import { siblingOf } from '../keys.js';
-import { type CacheStore, NO_ANSWER } from './cache-store.js';
+import { type CacheStore, NO_ANSWER, type Place } from './cache-store.js';
 import type { EntryContent } from './record.js';
 import { type CacheScriptCall, CLAIM, FAIL, HAS_FAILED, HOLDER, RENEW, SETTLE } from './scripts.js';
 
@@ -43,16 +43,21 @@ export class EntryLease {
    * Resolves to the holder's token, to `null` if the entry is no longer the one that was `seen`,
    * to `HAS_FAILED` if a failure has paused its loads, or to `NO_ANSWER`.
    */
-  async claim(seen = '', heedsPause = false): Promise<string | null | typeof NO_ANSWER> {
+  async claim(
+    place: Place,
+    seen = '',
+    heedsPause = false,
+  ): Promise<string | null | typeof NO_ANSWER> {
     const { call, token } = this;
     const keys = this.kind === 'lease' ? [this.key, call.key] : [this.key];
     if (heedsPause) keys.push(siblingOf(call.key, 'failed'));
     const args = [token, this.ms, seen, ...call.policy.stamps, ...call.tags()];
     // One that is granted late would keep others waiting for a load that nobody runs.
     const dropLate = (late: unknown): void => void (late === token && this.drop());
-    const holder = await this.store.enqueue(
+    const holder = await this.store.run(
       { script: CLAIM, keys, args },
       call.policy.timeout,
+      place,
       dropLate,
     );
     if (holder === token) this.keepAlive();
@@ -65,7 +70,7 @@ export class EntryLease {
     const poll = { script: HOLDER, keys: [key, siblingOf(call.key, 'failed')], args: [holder] };
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(pause * 1.5, MAX_POLL_MS)) {
       await sleep(pause);
-      const reply = await store.run(poll, call.policy.timeout);
+      const reply = await store.run(poll, call.policy.timeout, 'begun');
       if (reply !== holder) return reply === HAS_FAILED;
     }
   }
@@ -104,7 +109,7 @@ export class EntryLease {
     const { store, call } = this;
     clearInterval(this.renewal);
     // The breaker may have tripped on an eviction of this very entry that Redis has yet to get.
-    return store.breaker.allowsWrites ? store.run(last, call.policy.timeout) : this.drop();
+    return store.breaker.allowsWrites ? store.run(last, call.policy.timeout, 'begun') : this.drop();
   }
 
   private keepAlive(): void {
@@ -113,8 +118,8 @@ export class EntryLease {
     const until = performance.now() + maxLoadTime;
     const renew = async (): Promise<void> => {
       if (performance.now() >= until) return this.drop();
-      const reply = await store.run({ script: RENEW, keys: [key], args: [token, ms] }, timeout);
-      if (reply === 0) clearInterval(this.renewal);
+      const renewal = { script: RENEW, keys: [key], args: [token, ms] };
+      if ((await store.run(renewal, timeout, 'begun')) === 0) clearInterval(this.renewal);
     };
     this.renewal = setInterval(() => void renew(), ms / 4).unref();
   }

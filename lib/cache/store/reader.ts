@@ -46,6 +46,9 @@ export class EntryReader {
       return batch.names;
     };
     const reply = await this.store.fetch(close, timeout);
+    // Each in a turn of its own. Replies that come together would otherwise have their callers
+    // move in step, and Redis and this process would wait for each other.
+    if (batch.entries.length >= SEND_EARLY_AT) await new Promise((go) => setImmediate(go));
     // Asked again, as an eviction may have become owed meanwhile.
     if (reply === NO_ANSWER || !this.store.breaker.allowsReads) {
       close();
@@ -95,7 +98,7 @@ export class EntryReader {
   ): Promise<Reading> {
     const { store } = this;
     const adoption = { script: ADOPT, keys: [key], args: [newToken(), stored.head, ...asked] };
-    const stamps = await store.enqueue(adoption, timeout);
+    const stamps = await store.run(adoption, timeout, 'new');
     if (stamps === NO_ANSWER || !store.breaker.allowsReads) return NO_ANSWER;
     return typeof stamps === 'string' ? { ...stored, stamps } : undefined;
   }

@@ -1,26 +1,36 @@
-import { DeadlineTimer, performance } from '../../client/index.js';
+import { DeadlineTimer, type FeatureClient, performance } from '../../client/index.js';
+
+// What even a busy Redis gets through.
+const COMMANDS_PER_MS = 5;
+const BYTES_PER_MS = 10_000;
+const MIN_RECHECK_MS = 10;
 
 export interface ReplyWait {
   readonly timeout: number;
   readonly since: number;
+  /** Once it is sent: the process's work so far, and the idle time at which it is late. */
+  sent?: { work: number; lateAt: number };
   expire(): void;
 }
 
 /**
- * Many waits for Redis on one timer. A wait expires only once Redis itself has stalled for its
- * timeout: time spent behind this process's other requests, or in its blocked event loop, says
- * nothing about the server.
+ * Many waits for Redis on one timer. Time behind this process's other requests, or in its busy event
+ * loop, says nothing about the server. So a wait expires when Redis has been silent for its timeout,
+ * or when the process has sat idle for that much longer than its own requests explain.
  */
 export class ReplyTimeouts {
   /** By timeout, so that each set is in the order of expiry. */
   private readonly open = new Map<number, Set<ReplyWait>>();
   private readonly timer = new DeadlineTimer((now) => this.check(now));
   private checkedAt = -Infinity;
+  private bytesSent = 0;
+  /** How much of the process's work Redis is known to have done, in milliseconds. */
+  private workDone = 0;
 
-  constructor(private readonly stalledFor: () => number) {}
+  constructor(private readonly client: Pick<FeatureClient, 'counters' | 'stalledFor'>) {}
 
   add(timeout: number, expire: () => void): ReplyWait {
-    const wait = { timeout, since: performance.now(), expire };
+    const wait = { timeout, since: performance.now(), sent: undefined, expire };
     let waits = this.open.get(timeout);
     if (!waits) this.open.set(timeout, (waits = new Set()));
     waits.add(wait);
@@ -28,37 +38,49 @@ export class ReplyTimeouts {
     return wait;
   }
 
-  /** False if it has expired already. */
-  end(wait: ReplyWait): boolean {
-    return this.open.get(wait.timeout)?.delete(wait) ?? false;
+  noteSent(wait: ReplyWait, bytes: number): void {
+    this.bytesSent += bytes;
+    const work = this.client.counters.commands / COMMANDS_PER_MS + this.bytesSent / BYTES_PER_MS;
+    wait.sent = { work, lateAt: idleTime() + wait.timeout + work - this.workDone };
+  }
+
+  /** For a request that has been answered, or will not be sent. */
+  end(wait: ReplyWait): void {
+    this.workDone = Math.max(this.workDone, wait.sent?.work ?? 0);
+    this.open.get(wait.timeout)?.delete(wait);
   }
 
   expireAll(): void {
     this.timer.stop();
-    for (const waits of this.open.values()) for (const wait of waits) this.expire(wait);
+    for (const waits of this.open.values()) {
+      for (const wait of waits) if (waits.delete(wait)) wait.expire();
+    }
   }
 
   /** Replies may lie unread now, so a stall counts only as far as the previous check saw it too. */
   private check(now: number): void {
-    const stalledSince = now - this.stalledFor();
+    const stalledSince = now - this.client.stalledFor();
     const { checkedAt } = this;
     this.checkedAt = now;
     for (const [timeout, waits] of this.open) {
       for (const wait of waits) {
         const due = Math.max(wait.since, stalledSince) + timeout;
-        if (due <= now && stalledSince + timeout <= checkedAt) {
-          this.expire(wait);
+        const idleLeft = (wait.sent?.lateAt ?? Infinity) - idleTime();
+        if (idleLeft <= 0 || (due <= now && stalledSince + timeout <= checkedAt)) {
+          waits.delete(wait);
+          wait.expire();
           continue;
         }
         // If this check is late, the process was busy, and its request may have left as late.
-        this.timer.schedule(due > now ? due : now + Math.min(now - due, timeout));
+        const silenceLeft = due > now ? due - now : Math.min(now - due, timeout);
+        this.timer.schedule(now + Math.min(silenceLeft, Math.max(idleLeft, MIN_RECHECK_MS)));
         break;
       }
       if (waits.size === 0) this.open.delete(timeout);
     }
   }
+}
 
-  private expire(wait: ReplyWait): void {
-    if (this.end(wait)) wait.expire();
-  }
+function idleTime(): number {
+  return performance.eventLoopUtilization().idle;
 }

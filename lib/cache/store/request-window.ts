@@ -14,6 +14,10 @@ export class RequestWindow {
     return this.inFlight === 0 && this.waiting.size === 0;
   }
 
+  get backlog(): number {
+    return this.waiting.size;
+  }
+
   /** An urgent request finishes earlier work, so it does not wait behind new work. */
   enter(send: SendRequest, isUrgent = false): void {
     if (!isUrgent && (this.inFlight >= this.size || this.waiting.size > 0)) this.waiting.push(send);
