@@ -12,7 +12,9 @@ export class Fifo<T> {
   }
 
   shift(): T | undefined {
-    if (this.front.length === 0) [this.front, this.back] = [this.back.reverse(), this.front];
+    if (this.front.length === 0 && this.back.length > 0) {
+      [this.front, this.back] = [this.back.reverse(), this.front];
+    }
     return this.front.pop();
   }
 }

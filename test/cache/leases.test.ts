@@ -2,7 +2,7 @@ import { describe, expect, it } from '@jest/globals';
 import { Cached } from 'nestjs-redis-sentinel';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { callsOf, heldLoader, provider, startCache } from './support.js';
+import { callsOf, heldLoader, provider, range, startCache } from './support.js';
 
 const server = useServer();
 const provide = provider(server);
@@ -21,6 +21,20 @@ describe('leases', () => {
     await waitFor(async () => (await callsOf(server, 'pttl')) >= 3 + 3 * 6);
     loader.finish('slow');
     expect([await call, await follower]).toEqual(['slow', 'slow']);
+  });
+
+  it('of a large batch are renewed many to a script, and all its values are stored', async () => {
+    const { cache } = await start();
+    const loader = heldLoader<Map<number, number>>();
+    const keys = range(1_000);
+    const call = cache.getOrSetMany(keys, loader.load, { ttl: '1h' });
+    await loader.started;
+    await server.raw.config('RESETSTAT');
+    await waitFor(async () => (await callsOf(server, 'pexpire')) >= keys.length);
+    expect(await callsOf(server, 'eval')).toBeLessThan(keys.length / 4);
+    loader.finish(new Map(keys.map((key) => [key, key])));
+    await call;
+    expect(await cache.getOrSetMany(keys, () => new Map())).toEqual(keys);
   });
 
   it('do not outlive a loader that hangs past maxLoadTime', async () => {

@@ -4,9 +4,10 @@ import { DEFAULT_TIMEOUT_MS } from '../policy.js';
 import type { Warnings } from '../warnings.js';
 import { CircuitBreaker } from './circuit-breaker.js';
 import { EvictionDelivery } from './eviction-delivery.js';
+import { LeaseKeeper } from './lease-keeper.js';
 import type { MgetReply } from './record.js';
 import { ReplyTimeouts } from './reply-timeouts.js';
-import { RequestWindow } from './request-window.js';
+import { type Rank, RequestWindow } from './request-window.js';
 import type { CacheScriptCall } from './scripts.js';
 import { WriteQueue } from './write-queue.js';
 
@@ -17,11 +18,8 @@ const MAX_SCRIPTS_IN_FLIGHT = 512;
 const MAX_READS_IN_FLIGHT = 16;
 const TIME = ['TIME'];
 
-/**
- * Where a script stands. New work goes in the order of the calls, and work that has begun goes ahead
- * of it. So does a write that has had its turn in `writes`, and that one can outlast a pause.
- */
-export type Place = 'new' | 'begun' | 'inTurn';
+/** A write that has had its turn in `writes` waits no further, and can outlast a pause of Redis. */
+export type Place = Rank | 'inTurn';
 
 /** Values, and Redis's time as seconds and microseconds. */
 export type TimedValues = [MgetReply, [string, string]];
@@ -32,6 +30,7 @@ export class CacheStore {
   readonly timeout: number;
   readonly breaker: CircuitBreaker;
   readonly writes: WriteQueue;
+  readonly leases = new LeaseKeeper((call, timeout) => this.run(call, timeout, 'urgent'));
 
   private readonly delivery: EvictionDelivery;
   private readonly timeouts: ReplyTimeouts;
@@ -145,32 +144,35 @@ export class CacheStore {
           if (place === 'inTurn') writes.afterPause(giveUp);
           else giveUp();
         });
-        window.enter(() => {
-          if (!isAllowed()) {
-            timeouts.end(wait);
-            giveUp();
-            return false;
-          }
-          const { generation } = delivery;
-          timeouts.noteSent(wait, bytes);
-          send().then(
-            (reply) => {
+        window.enter(
+          () => {
+            if (!isAllowed()) {
               timeouts.end(wait);
-              // A request that was resent to a new master is ahead of the replayed evictions.
-              const isGood = !isGivenUp && generation === delivery.generation;
-              resolve(isGood ? reply : NO_ANSWER);
-              if (!isGood) late?.(reply);
-              window.leave();
-            },
-            (error: Error) => {
-              timeouts.end(wait);
-              if (!isGivenUp) breaker.noteFailure(error);
               giveUp();
-              window.leave();
-            },
-          );
-          return true;
-        }, place !== 'new');
+              return false;
+            }
+            const { generation } = delivery;
+            timeouts.noteSent(wait, bytes);
+            send().then(
+              (reply) => {
+                timeouts.end(wait);
+                // A request that was resent to a new master is ahead of the replayed evictions.
+                const isGood = !isGivenUp && generation === delivery.generation;
+                resolve(isGood ? reply : NO_ANSWER);
+                if (!isGood) late?.(reply);
+                window.leave();
+              },
+              (error: Error) => {
+                timeouts.end(wait);
+                if (!isGivenUp) breaker.noteFailure(error);
+                giveUp();
+                window.leave();
+              },
+            );
+            return true;
+          },
+          place === 'inTurn' ? 'urgent' : place,
+        );
       };
       if (place === 'inTurn') writes.afterPause(begin);
       else begin();

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { clearInterval, performance, setInterval, sleep } from '../../client/index.js';
+import { performance, sleep } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
 import { siblingOf } from '../keys.js';
 import { type CacheStore, NO_ANSWER, type Place } from './cache-store.js';
 import type { EntryContent } from './record.js';
-import { type CacheScriptCall, CLAIM, FAIL, HAS_FAILED, HOLDER, RENEW, SETTLE } from './scripts.js';
+import { type CacheScriptCall, CLAIM, FAIL, HAS_FAILED, HOLDER, SETTLE } from './scripts.js';
 
 /** A dead loader keeps others waiting for this long. A dead writer holds up nobody. */
 const MAX_LEASE_MS = { lease: 3_000, write: 30_000 };
@@ -28,7 +28,6 @@ export class EntryLease {
   readonly token = newToken();
   private readonly key: string;
   private readonly ms: number;
-  private renewal?: NodeJS.Timeout;
 
   constructor(
     private readonly store: CacheStore,
@@ -60,7 +59,12 @@ export class EntryLease {
       place,
       dropLate,
     );
-    if (holder === token) this.keepAlive();
+    if (holder === token) {
+      const { timeout, maxLoadTime } = call.policy;
+      const until = performance.now() + maxLoadTime;
+      const { key, ms } = this;
+      this.store.leases.keep({ key, token, ms, timeout, until, drop: () => this.drop() });
+    }
     return holder as string | null | typeof NO_ANSWER;
   }
 
@@ -77,7 +81,7 @@ export class EntryLease {
 
   /** Ends a loader's lease. Resolves to whether it still held, and the content is stored. */
   async settle(content?: EntryContent): Promise<boolean> {
-    return (await this.finish(this.end(content))) === 1;
+    return (await this.finish(this.settlement(content))) === 1;
   }
 
   /** Ends it, and tells those who wait that the stale entry with this head is to be served. */
@@ -94,7 +98,11 @@ export class EntryLease {
 
   /** Stops renewing. With `deletes`, the script evicts the entry, whether or not it gets to store. */
   end(content?: EntryContent, deletes: readonly string[] = []): CacheScriptCall {
-    clearInterval(this.renewal);
+    this.store.leases.release(this.token);
+    return this.settlement(content, deletes);
+  }
+
+  private settlement(content?: EntryContent, deletes: readonly string[] = []): CacheScriptCall {
     const { key } = this.call;
     const stored = content ? [content.ttl, content.lifetime, content.text, ...content.tags] : [];
     return {
@@ -105,22 +113,13 @@ export class EntryLease {
     };
   }
 
+  /** The lease is renewed until the script has had its turn. */
   private async finish(last: CacheScriptCall): Promise<unknown> {
     const { store, call } = this;
-    clearInterval(this.renewal);
     // The breaker may have tripped on an eviction of this very entry that Redis has yet to get.
-    return store.breaker.allowsWrites ? store.run(last, call.policy.timeout, 'begun') : this.drop();
-  }
-
-  private keepAlive(): void {
-    const { store, key, token, ms } = this;
-    const { timeout, maxLoadTime } = this.call.policy;
-    const until = performance.now() + maxLoadTime;
-    const renew = async (): Promise<void> => {
-      if (performance.now() >= until) return this.drop();
-      const renewal = { script: RENEW, keys: [key], args: [token, ms] };
-      if ((await store.run(renewal, timeout, 'begun')) === 0) clearInterval(this.renewal);
-    };
-    this.renewal = setInterval(() => void renew(), ms / 4).unref();
+    if (!store.breaker.allowsWrites) return this.drop();
+    const reply = await store.run(last, call.policy.timeout, 'begun');
+    store.leases.release(this.token);
+    return reply;
   }
 }

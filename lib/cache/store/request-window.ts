@@ -3,24 +3,27 @@ import { Fifo } from '../fifo.js';
 /** Sends a request, and says whether it did. If so, its reply must be followed by `leave`. */
 type SendRequest = () => boolean;
 
+/** Work that has begun goes ahead of new work, and what is urgent does not wait at all. */
+export type Rank = 'new' | 'begun' | 'urgent';
+
 /** Bounds the requests in flight. A burst waits here, and not ahead of the app's other commands. */
 export class RequestWindow {
-  private readonly waiting = new Fifo<SendRequest>();
+  private readonly waiting = { begun: new Fifo<SendRequest>(), new: new Fifo<SendRequest>() };
   private inFlight = 0;
 
   constructor(private readonly size: number) {}
 
   get isIdle(): boolean {
-    return this.inFlight === 0 && this.waiting.size === 0;
+    return this.inFlight === 0 && this.backlog === 0;
   }
 
   get backlog(): number {
-    return this.waiting.size;
+    return this.waiting.begun.size + this.waiting.new.size;
   }
 
-  /** An urgent request finishes earlier work, so it does not wait behind new work. */
-  enter(send: SendRequest, isUrgent = false): void {
-    if (!isUrgent && (this.inFlight >= this.size || this.waiting.size > 0)) this.waiting.push(send);
+  enter(send: SendRequest, rank: Rank = 'new'): void {
+    if (rank !== 'urgent' && (this.inFlight >= this.size || this.backlog > 0))
+      this.waiting[rank].push(send);
     else if (send()) this.inFlight++;
   }
 
@@ -35,8 +38,9 @@ export class RequestWindow {
   }
 
   private admit(limit: number): void {
-    while (this.inFlight < limit && this.waiting.size > 0) {
-      if (this.waiting.shift()!()) this.inFlight++;
+    while (this.inFlight < limit && this.backlog > 0) {
+      const send = this.waiting.begun.shift() ?? this.waiting.new.shift()!;
+      if (send()) this.inFlight++;
     }
   }
 }

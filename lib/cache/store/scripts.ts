@@ -73,16 +73,24 @@ if string.match(get(KEYS[2]) or '', '^%S+') == ARGV[2] then return '${HAS_FAILED
 return (open(KEYS[1]))`,
 );
 
-/** KEYS: lease. ARGV: token, lease time. */
+/** KEYS: leases. ARGV: the token and the lease time of each. Replies with the tokens that are lost. */
 export const RENEW = script(
   'renew',
   'repeatable',
   `${RECORDS}
-local holder, stamps = open(KEYS[1])
-if holder ~= ARGV[2] then return 0 end
-redis.call('PEXPIRE', KEYS[1], ARGV[3])
-prolong(stamps, ARGV[3])
-return 1`,
+local lost, prolonged = {}, {}
+for i, key in ipairs(KEYS) do
+  local token, ms = ARGV[2 * i], ARGV[2 * i + 1]
+  local holder, stamps = open(key)
+  if holder == token then
+    redis.call('PEXPIRE', key, ms)
+    if prolonged[stamps] ~= ms then prolong(stamps, ms) end
+    prolonged[stamps] = ms
+  else
+    lost[#lost + 1] = token
+  end
+end
+return lost`,
 );
 
 /**

@@ -1,0 +1,70 @@
+import { performance, setTimeout } from '../../client/index.js';
+import { type CacheScriptCall, RENEW } from './scripts.js';
+
+/** About a millisecond of Redis's time. */
+const LEASES_PER_SCRIPT = 100;
+const ROUND_PAUSE_MS = 100;
+/** A lease is renewed when this share of its time has passed. */
+const RENEWED_AFTER = 0.2;
+
+export interface KeptLease {
+  key: string;
+  token: string;
+  ms: number;
+  timeout: number;
+  /** When it is dropped instead. */
+  until: number;
+  drop(): void;
+}
+
+/**
+ * Renews the leases of this process, many to a script, and no round before the last has ended. One
+ * by one, those of a large `getOrSetMany` would leave Redis no time for its other claims.
+ */
+export class LeaseKeeper {
+  private readonly kept = new Map<string, KeptLease & { dueAt: number }>();
+  private isRunning = false;
+
+  constructor(private readonly run: (call: CacheScriptCall, timeout: number) => Promise<unknown>) {}
+
+  keep(lease: KeptLease): void {
+    this.kept.set(lease.token, { ...lease, dueAt: performance.now() + lease.ms * RENEWED_AFTER });
+    if (!this.isRunning) void this.renewWhileKept();
+  }
+
+  release(token: string): void {
+    this.kept.delete(token);
+  }
+
+  private async renewWhileKept(): Promise<void> {
+    this.isRunning = true;
+    while (this.kept.size > 0) {
+      await new Promise((resume) => setTimeout(resume, ROUND_PAUSE_MS).unref());
+      const due = this.takeDue(performance.now());
+      const renewals: Promise<void>[] = [];
+      while (due.length > 0) renewals.push(this.renew(due.splice(-LEASES_PER_SCRIPT)));
+      await Promise.all(renewals);
+    }
+    this.isRunning = false;
+  }
+
+  private takeDue(now: number): KeptLease[] {
+    const due: KeptLease[] = [];
+    for (const lease of this.kept.values()) {
+      if (now >= lease.until) lease.drop();
+      else if (now >= lease.dueAt) {
+        lease.dueAt = now + lease.ms * RENEWED_AFTER;
+        due.push(lease);
+      }
+    }
+    return due;
+  }
+
+  private async renew(leases: KeptLease[]): Promise<void> {
+    const keys = leases.map(({ key }) => key);
+    const args = leases.flatMap(({ token, ms }) => [token, ms]);
+    const timeout = Math.max(...leases.map((lease) => lease.timeout));
+    const lost = await this.run({ script: RENEW, keys, args }, timeout);
+    if (Array.isArray(lost)) for (const token of lost) this.release(token as string);
+  }
+}
