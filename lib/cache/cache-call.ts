@@ -8,7 +8,9 @@ export interface CallBatch {
 /** One call for one entry, and how to come by its value. */
 export interface CacheCall {
   readonly policy: CachePolicy;
-  /** Without the cache's prefix. */
+  /** What tells it from the other entries of its name. */
+  readonly id: string;
+  /** The name's `entryPrefix` and the id. */
   readonly key: string;
   /** Set where one loader serves several calls. */
   readonly batch?: CallBatch;

@@ -67,9 +67,9 @@ export class CachePolicy {
     return Math.max(this.staleWhileRevalidate, this.staleIfError);
   }
 
-  /** Without the cache's prefix. */
-  keyOf(args: readonly unknown[]): string {
-    return this.entryPrefix + keyOf(args, this.owner, this.codecs);
+  /** The part of a key after `entryPrefix`. */
+  idOf(args: readonly unknown[]): string {
+    return keyOf(args, this.owner, this.codecs);
   }
 
   /** Whether a stale value may stand in for a load that failed with this error. */

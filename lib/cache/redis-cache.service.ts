@@ -55,13 +55,13 @@ export class RedisCache {
     const values = await cache.getOrLoadMany(loadMissing as LoadMissing, (batch) => {
       const calls: CacheCall[] = [];
       for (const given of keys) {
-        const key = policy.keyOf(chosenKey(given, policy.owner));
-        const index = indexes.get(key) ?? calls.length;
+        const id = policy.idOf(chosenKey(given, policy.owner));
+        const index = indexes.get(id) ?? calls.length;
         places.push(index);
         if (index < calls.length) continue;
         const load = (): unknown => batch.load({ call, given, index });
-        const call: CacheCall = { policy, key, batch, tags, load };
-        indexes.set(key, index);
+        const call: CacheCall = { policy, id, key: policy.entryPrefix + id, batch, tags, load };
+        indexes.set(id, index);
         calls.push(call);
       }
       return calls;
@@ -127,7 +127,8 @@ export class RedisCache {
 }
 
 function callFor({ policy, tags }: CheckedOptions, key: CacheKey, load?: () => unknown): CacheCall {
-  return { policy, key: policy.keyOf(chosenKey(key, policy.owner)), tags, load: () => load?.() };
+  const id = policy.idOf(chosenKey(key, policy.owner));
+  return { policy, id, key: policy.entryPrefix + id, tags, load: () => load?.() };
 }
 
 function aliasesFor({ policy, key }: CacheCall, given: CacheKey): string[] {

@@ -9,10 +9,13 @@ import type { Warnings } from '../warnings.js';
 
 const DEFAULT_MAX_BYTES = 64 * 2 ** 20;
 /** What V8 spends beside the value, on an entry and on its place in the index of a stamp. */
-const ENTRY_OVERHEAD = 300;
+const ENTRY_OVERHEAD = 400;
 const STAMP_OVERHEAD = 250;
 
 interface MemoryCopy {
+  key: string;
+  prefix: string;
+  id: string;
   payload: Parsed;
   stamps: string[];
   freshUntil: number;
@@ -22,6 +25,8 @@ interface MemoryCopy {
 /** Copies of fresh entries, kept only while Redis would tell of a change to them. */
 export class MemoryTier {
   private readonly copies: LRUCache<string, MemoryCopy>;
+  /** By `entryPrefix` and id: joining and hashing the two would be a quarter of a hit's cost. */
+  private readonly byName = new Map<string, Map<string, MemoryCopy>>();
   private readonly keysByStamp = new Map<string, Set<string>>();
   /** Reads under way that may be kept. News can overtake a read, as it comes by another socket. */
   private readonly awaited = new Map<string, object>();
@@ -30,8 +35,8 @@ export class MemoryTier {
   constructor(client: FeatureClient, prefix: string, warnings: Warnings) {
     this.copies = new LRUCache({
       maxSize: client.settings.cache.maxMemoryBytes ?? DEFAULT_MAX_BYTES,
-      onInsert: (copy, key) => this.index(copy, key),
-      dispose: (copy, key) => this.unindex(copy, key),
+      onInsert: (copy) => this.index(copy),
+      dispose: (copy) => this.unindex(copy),
     });
     this.tracker = client.trackKeys([prefix + ENTRY, prefix + SIGNAL], {
       changed: (key) => {
@@ -48,24 +53,25 @@ export class MemoryTier {
   }
 
   get(call: CacheCall): Parsed | undefined {
-    const { key, policy } = call;
-    const copy = this.copies.get(key);
+    const { id, policy } = call;
+    const copy = this.byName.get(policy.entryPrefix)?.get(id);
     if (!copy || copy.version !== policy.version || !hasTagsOf(call, copy)) return undefined;
     const now = performance.now();
-    if (now < copy.freshUntil) return this.tracker.isCurrent(now) ? copy.payload : undefined;
-    this.copies.delete(key);
-    return undefined;
+    if (now >= copy.freshUntil) return void this.copies.delete(copy.key);
+    // Through the LRU list, which notes the use.
+    return this.tracker.isCurrent(now) ? this.copies.get(copy.key)?.payload : undefined;
   }
 
   /** Keeps what a read that has just begun will bring, unless it is out of date by then. */
-  async fill({ key }: CacheCall, read: Promise<Reading>): Promise<Reading> {
+  async fill(call: CacheCall, read: Promise<Reading>): Promise<Reading> {
+    const { key } = call;
     const askedAt = performance.now();
     if (this.awaited.has(key) || !this.tracker.isCurrent(askedAt)) return read;
     this.awaited.set(key, read);
     const reading = await read;
     if (this.awaited.get(key) === read) {
       this.awaited.delete(key);
-      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(key, reading, askedAt);
+      if (typeof reading === 'object' && reading.freshFor > 0) this.keep(call, reading, askedAt);
     }
     return reading;
   }
@@ -92,22 +98,35 @@ export class MemoryTier {
     this.tracker.stop();
   }
 
-  private keep(key: string, stored: StoredEntry, askedAt: number): void {
+  private keep({ key, id, policy }: CacheCall, stored: StoredEntry, askedAt: number): void {
     this.copies.delete(key);
     // Copies of the names: a slice would keep the entry's whole text alive.
     const stamps = structuredClone(stampNames(stored).filter((stamp) => stamp !== EVERYTHING));
     const version = structuredClone(stored.version);
-    const names = 2 * (key.length + stored.stamps.length) + stamps.length * STAMP_OVERHEAD;
+    const names =
+      2 * (key.length + id.length + stored.stamps.length) + stamps.length * STAMP_OVERHEAD;
     try {
       const payload = parsePayload(stored.payload);
-      const copy = { payload, stamps, freshUntil: askedAt + stored.freshFor, version };
+      const freshUntil = askedAt + stored.freshFor;
+      const copy = {
+        key,
+        prefix: policy.entryPrefix,
+        id: structuredClone(id),
+        payload,
+        stamps,
+        freshUntil,
+        version,
+      };
       this.copies.set(key, copy, { size: ENTRY_OVERHEAD + names + weighTree(payload.tree) });
     } catch {
       // An unreadable entry is a miss, here as in Redis.
     }
   }
 
-  private index({ stamps }: MemoryCopy, key: string): void {
+  private index(copy: MemoryCopy): void {
+    const { key, prefix, id, stamps } = copy;
+    const named = this.byName.get(prefix) ?? new Map<string, MemoryCopy>();
+    this.byName.set(prefix, named.set(id, copy));
     for (const stamp of stamps) {
       const keys = this.keysByStamp.get(stamp);
       if (keys) keys.add(key);
@@ -115,7 +134,9 @@ export class MemoryTier {
     }
   }
 
-  private unindex({ stamps }: MemoryCopy, key: string): void {
+  private unindex({ key, prefix, id, stamps }: MemoryCopy): void {
+    const named = this.byName.get(prefix);
+    if (named?.delete(id) && named.size === 0) this.byName.delete(prefix);
     for (const stamp of stamps) {
       const keys = this.keysByStamp.get(stamp);
       if (keys?.delete(key) && keys.size === 0) this.keysByStamp.delete(stamp);

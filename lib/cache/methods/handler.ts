@@ -71,7 +71,7 @@ export class MethodHandler {
     if (isPlain) return this.method.apply(self, args);
     if (this.kind === 'CacheEvict') return this.runAndEvict(self, args);
     const keyed = this.keyedArguments(self, args);
-    const call = new MethodCall(this, self, args, this.policy.keyOf(keyed));
+    const call = new MethodCall(this, self, args, this.policy.idOf(keyed));
     if (this.kind === 'Cached') return this.cache.getOrLoad(call);
     return this.cache.replace('put', call, this.aliasesOf(call.key, keyed));
   }
@@ -101,7 +101,7 @@ export class MethodHandler {
       targets.push(nameStamp(name));
     } else if (name) {
       const keyed = this.keyedArguments(self, args);
-      const key = this.policy.keyOf(keyed);
+      const key = this.policy.entryPrefix + this.policy.idOf(keyed);
       targets.push(key, ...this.aliasesOf(key, keyed));
     }
     try {
@@ -115,15 +115,17 @@ export class MethodHandler {
 
 class MethodCall implements CacheCall {
   readonly policy: CachePolicy;
+  readonly key: string;
   private stamps?: readonly string[];
 
   constructor(
     private readonly handler: MethodHandler,
     private readonly self: unknown,
     private readonly args: unknown[],
-    readonly key: string,
+    readonly id: string,
   ) {
     this.policy = handler.policy;
+    this.key = handler.policy.entryPrefix + id;
   }
 
   tags(): readonly string[] {
@@ -135,7 +137,7 @@ class MethodCall implements CacheCall {
   }
 
   isIntact(): boolean {
-    return this.policy.keyOf(this.handler.keyedArguments(this.self, this.args)) === this.key;
+    return this.policy.idOf(this.handler.keyedArguments(this.self, this.args)) === this.id;
   }
 }
 
