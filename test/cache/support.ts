@@ -51,7 +51,7 @@ export function backInUse(cache: RedisCache) {
   });
 }
 
-export async function callsOf({ raw }: TestServer, command: string) {
+export async function callsOf({ raw }: Pick<TestServer, 'raw'>, command: string) {
   const stats = await raw.info('commandstats');
   return Number(new RegExp(`cmdstat_${command}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
 }
@@ -118,7 +118,7 @@ export async function setStale(cache: RedisCache, key: string, options = {}) {
   await waitFor(async () => !(await cache.get(key, options)));
 }
 
-export async function sentBytes({ raw }: TestServer) {
+export async function sentBytes({ raw }: Pick<TestServer, 'raw'>) {
   return Number(/total_net_output_bytes:(\d+)/.exec(await raw.info('stats'))![1]);
 }
 
