@@ -9,7 +9,7 @@ import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
 import { checkIoredis } from '../wire/check-ioredis.js';
 import { speedUpCommands, speedUpScript } from '../wire/ioredis-internals.js';
-import { createPipeline, createTransaction, speedUpPipelines } from '../wire/ioredis-pipeline.js';
+import { Batches, speedUpPipelines } from '../wire/ioredis-pipeline.js';
 import { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';
 import { DedicatedConnection } from './dedicated/dedicated-connection.js';
@@ -22,6 +22,7 @@ import type { FeatureClient } from './feature-client.js';
 const CORE = Symbol('core');
 const ROUTE = Symbol('route');
 const MASTER = Symbol('master');
+const BATCHES = Symbol('batches');
 
 const DELETE_BATCH = 500;
 const LISTENER_METHODS = [
@@ -46,6 +47,8 @@ export class RedisSentinelClient extends Redis {
   declare readonly [ROUTE]: Route;
   /** @internal */
   declare readonly [MASTER]: RedisSentinelClient;
+  /** @internal */
+  declare readonly [BATCHES]: Batches;
 
   /** @internal */
   constructor(context: ClientContext) {
@@ -64,6 +67,7 @@ export class RedisSentinelClient extends Redis {
     Object.defineProperties(this, {
       [CORE]: { value: new ClientCore(context, this) },
       [ROUTE]: { value: 'any' },
+      [BATCHES]: { value: new Batches() },
       [MASTER]: { value: viewOf(this, 'master') },
     });
     for (const method of LISTENER_METHODS) this[MASTER][method] = this[method].bind(this) as never;
@@ -76,7 +80,7 @@ export class RedisSentinelClient extends Redis {
 
   /** A batch of reads for one replica. A write in it is refused, and the batch with it. */
   readPipeline(commands?: unknown[][]): ChainableCommander {
-    return createPipeline(this, this.pipelineSender(true), commands);
+    return this[BATCHES].pipeline(this, this.pipelineSender(true), commands);
   }
 
   /** A batch for the master, as `pipeline()` is. */
@@ -139,10 +143,16 @@ export class RedisSentinelClient extends Redis {
   override defineCommand(...[name, definition]: Parameters<Redis['defineCommand']>): void {
     super.defineCommand(name, definition);
     speedUpScript(this, name);
+    this[BATCHES].inherit(this, name);
+  }
+
+  override addBuiltinCommand(name: string): void {
+    super.addBuiltinCommand(name);
+    this[BATCHES].inherit(this, name);
   }
 
   override pipeline(commands?: unknown[][]): ChainableCommander {
-    return createPipeline(this, this.pipelineSender(false), commands);
+    return this[BATCHES].pipeline(this, this.pipelineSender(false), commands);
   }
 
   override multi(options: { pipeline: false }): Promise<'OK'>;
@@ -152,7 +162,7 @@ export class RedisSentinelClient extends Redis {
     if (args.some((arg) => (arg as { pipeline?: boolean } | null)?.pipeline === false)) {
       throw commandRefused('multi', UNCHAINED);
     }
-    return createTransaction(this, this.pipelineSender(false), args[0]);
+    return this[BATCHES].transaction(this, this.pipelineSender(false), args[0]);
   }
 
   /**

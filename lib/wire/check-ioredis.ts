@@ -7,7 +7,7 @@ import {
   repliesInText,
   speedUpScript,
 } from './ioredis-internals.js';
-import { createPipeline, createTransaction } from './ioredis-pipeline.js';
+import { Batches } from './ioredis-pipeline.js';
 
 const get = (options = {}): Command => new Command('get', ['k'], options);
 
@@ -30,13 +30,16 @@ const ASSUMPTIONS: Record<string, () => boolean> = {
     owner.defineCommand('one', { numberOfKeys: 0, lua: 'return 1' });
     speedUpScript(owner, 'one');
     let sent: Command[] = [];
-    void createPipeline(owner, (all) => (sent = all), [['one']]).exec();
+    const batches = new Batches();
+    batches.inherit(owner, 'one');
+    void batches.pipeline(owner, (all) => (sent = all), [['one']]).exec();
     return String(commandBytes(sent[0]!)).includes('return 1');
   },
   'send a pipeline'() {
     const owner = new Redis({ lazyConnect: true });
     let sent: Command[] = [];
-    void createTransaction(owner, (all) => (sent = all))
+    void new Batches()
+      .transaction(owner, (all) => (sent = all))
       .get('a')
       .exec();
     return String(sent.map(({ name }) => name)) === 'multi,get,exec';

@@ -160,6 +160,7 @@ export function isTraced(): boolean {
  * socket that leads nowhere, so that it gets one span however often it is really sent.
  */
 export function showToTracers(command: Command, options: object): void {
+  if (!(command instanceof Command)) return;
   const nowhere = Object.assign(Object.create(Redis.prototype) as Redis, {
     status: 'ready',
     options,

@@ -6,7 +6,7 @@
 import { tracingChannel } from 'node:diagnostics_channel';
 import { type ChainableCommander, Command, Pipeline, type Redis } from 'ioredis';
 import { setImmediate } from './clock.js';
-import { asFlat, speedUpCommands } from './ioredis-internals.js';
+import { isTraced, speedUpCommands } from './ioredis-internals.js';
 
 type Outcome = [error: Error] | [error: null, reply: unknown];
 type Callback = (error: Error | null, result?: unknown) => void;
@@ -23,8 +23,6 @@ interface StockPipeline {
 
 /** What `Redis` has for its pipelines. */
 interface Owner extends Pick<Redis, 'options' | 'sendCommand'> {
-  scriptsSet: object;
-  addedBuiltinSet: Set<string>;
   /** Only in versions that trace. */
   _buildBatchContext?(size: number): object;
 }
@@ -35,59 +33,43 @@ WithoutConstructor.prototype = (Pipeline as typeof Pipeline | undefined)?.protot
 
 const batchTraces = tracingChannel('ioredis:batch');
 
-/** Stands where `Pipeline` expects its client, and hands over all of its commands at once. */
-class Outlet {
-  private isSent = false;
-
-  constructor(
-    readonly owner: Owner,
-    private readonly queue: Command[],
-    private readonly send: Send,
-  ) {}
-
-  sendCommand(command: Command, stream?: unknown): unknown {
-    // With no stream, it is ioredis sending a script again after NOSCRIPT.
-    if (!stream) return this.owner.sendCommand(command);
-    if (!this.isSent) {
-      this.isSent = true;
-      this.send(this.queue.slice());
-    }
-    return command.promise;
-  }
-}
-
 /** Its fields have the names that the inherited methods read. */
 class DivertedPipeline extends WithoutConstructor {
   readonly isPipeline = true;
   readonly isCluster = false;
-  readonly scriptsSet = {};
-  readonly addedBuiltinSet = new Set<string>();
   readonly _queue: Command[] = [];
   readonly _result: Outcome[] = [];
   _transactions = 0;
   replyPending = 0;
-  /** Whether it has been sent. */
-  nodeifiedPromise = false;
   readonly options: Owner['options'];
-  readonly redis: Outlet;
   readonly promise: Promise<unknown>;
   resolve!: (outcomes: unknown) => void;
   reject!: (error: Error) => void;
+  protected isSent = false;
 
-  constructor(owner: Owner, send: Send) {
+  constructor(
+    readonly redis: Owner,
+    private readonly send: Send,
+  ) {
     super();
-    this.options = owner.options;
-    this.redis = new Outlet(owner, this._queue, send);
+    this.options = redis.options;
     this.promise = new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
     });
-    for (const name of Object.keys(owner.scriptsSet)) copyCommand(name, owner, this);
-    for (const name of owner.addedBuiltinSet) copyCommand(name, owner, this);
   }
 
   get length(): number {
     return this._queue.length;
+  }
+
+  /** These two are only written to, by a `defineCommand` or `addBuiltinCommand` on the batch. */
+  get scriptsSet(): object {
+    return {};
+  }
+
+  get addedBuiltinSet(): Set<string> {
+    return new Set();
   }
 
   sendCommand(command: Command): this {
@@ -100,6 +82,17 @@ class DivertedPipeline extends WithoutConstructor {
     );
     return this;
   }
+
+  override exec(callback?: Callback): Promise<unknown> {
+    if (this._transactions > 0) return super.exec(callback);
+    if (this.isSent) return this.promise;
+    this.isSent = true;
+    if (typeof callback === 'function') callBack(this.promise, callback);
+    this.replyPending = this.length;
+    if (this.length === 0) this.resolve([]);
+    else this.send(this._queue.slice());
+    return this.promise;
+  }
 }
 
 /** A pipeline that opens with `MULTI`, and whose `exec` resolves to the results of `EXEC` alone. */
@@ -107,17 +100,16 @@ class DivertedTransaction extends DivertedPipeline {
   constructor(owner: Owner, send: Send) {
     super(owner, send);
     this._transactions++;
-    this.sendCommand(new Command('multi', asFlat([]), { replyEncoding: 'utf8' }));
+    this.addBracket('multi');
   }
 
   override exec(callback?: Callback): Promise<unknown> {
     this.endTransaction();
-    if (this.nodeifiedPromise) return super.exec();
+    if (this.isSent) return super.exec();
 
-    const { owner } = this.redis;
     const run = (): Promise<unknown> => super.exec().then(resultsOfExec);
-    const isTraced = (batchTraces as { hasSubscribers?: boolean }).hasSubscribers !== false;
-    const context = isTraced && owner._buildBatchContext?.(this.length - 2);
+    const hasTracer = (batchTraces as { hasSubscribers?: boolean }).hasSubscribers !== false;
+    const context = hasTracer && this.redis._buildBatchContext?.(this.length - 2);
     const results = context ? traceBatch(run, context) : run();
     if (typeof callback === 'function') callBack(results, callback);
     return results;
@@ -131,7 +123,42 @@ class DivertedTransaction extends DivertedPipeline {
   private endTransaction(): void {
     if (this._transactions === 0) return;
     this._transactions--;
-    this.sendCommand(new Command('exec', asFlat([]), { replyEncoding: null }));
+    this.addBracket('exec');
+  }
+
+  private addBracket(name: 'multi' | 'exec'): void {
+    if (isTraced()) {
+      this.sendCommand(new Command(name, [], { replyEncoding: name === 'multi' ? 'utf8' : null }));
+    } else {
+      this._queue.push(new Bracket(name, this, this.length) as unknown as Command);
+    }
+  }
+}
+
+/** Stands for the `Command` of a `MULTI` or an `EXEC` that no one else sees, at a fifth of its cost. */
+class Bracket {
+  readonly args = [];
+
+  constructor(
+    readonly name: 'multi' | 'exec',
+    private readonly batch: StockPipeline,
+    private readonly position: number,
+  ) {}
+
+  getKeys(): string[] {
+    return [];
+  }
+
+  toWritable(): string {
+    return this.name === 'multi' ? '*1\r\n$5\r\nmulti\r\n' : '*1\r\n$4\r\nexec\r\n';
+  }
+
+  resolve(reply: unknown): void {
+    this.batch.fillResult([null, reply], this.position);
+  }
+
+  reject(error: Error): void {
+    this.batch.fillResult([error], this.position);
   }
 }
 
@@ -139,18 +166,31 @@ export function speedUpPipelines(): void {
   speedUpCommands(DivertedPipeline.prototype, Pipeline.prototype);
 }
 
-/** As `owner.pipeline(commands)`, but `exec()` gives its commands to `send`. */
-export function createPipeline(owner: Redis, send: Send, commands?: unknown): ChainableCommander {
-  return withCommands(new DivertedPipeline(owner as unknown as Owner, send), commands);
-}
+/** Makes one client's batches, as its `pipeline` and `multi` would, but for `send` to send. */
+export class Batches {
+  private Pipeline = DivertedPipeline;
+  private Transaction = DivertedTransaction;
 
-/** The same for `owner.multi(commands)`. */
-export function createTransaction(
-  owner: Redis,
-  send: Send,
-  commands?: unknown,
-): ChainableCommander {
-  return withCommands(new DivertedTransaction(owner as unknown as Owner, send), commands);
+  pipeline(owner: Redis, send: Send, commands?: unknown): ChainableCommander {
+    return withCommands(new this.Pipeline(owner, send), commands);
+  }
+
+  transaction(owner: Redis, send: Send, commands?: unknown): ChainableCommander {
+    return withCommands(new this.Transaction(owner, send), commands);
+  }
+
+  /** Passes on a command that was added to `owner`. ioredis copies them all into each batch. */
+  inherit(owner: Redis, name: string): void {
+    if (this.Pipeline === DivertedPipeline) {
+      this.Pipeline = class extends DivertedPipeline {};
+      this.Transaction = class extends DivertedTransaction {};
+    }
+    for (const method of [name, `${name}Buffer`]) {
+      const value: unknown = Reflect.get(owner, method);
+      for (const { prototype } of [this.Pipeline, this.Transaction])
+        Object.defineProperty(prototype, method, { value, writable: true, configurable: true });
+    }
+  }
 }
 
 function withCommands(pipeline: DivertedPipeline, commands: unknown): ChainableCommander {
@@ -158,15 +198,8 @@ function withCommands(pipeline: DivertedPipeline, commands: unknown): ChainableC
   return pipeline as unknown as ChainableCommander;
 }
 
-function copyCommand(name: string, from: object, to: object): void {
-  const [source, target] = [from, to] as Record<string, unknown>[];
-  const inBuffers = `${name}Buffer`;
-  target![name] = source![name];
-  target![inBuffers] = source![inBuffers];
-}
-
 function traceBatch(run: () => Promise<unknown>, context: object): Promise<unknown> {
-  const results = batchTraces.tracePromise(run, context) as unknown as Promise<unknown>;
+  const results = batchTraces.tracePromise(run, context);
   // As with ioredis, tracing must not add an unhandled rejection.
   results.catch(() => {});
   return results;

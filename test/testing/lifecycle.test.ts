@@ -111,7 +111,9 @@ describe('a kept folder', () => {
   });
 
   it('is left empty by a failed first start, whose error holds no value', async () => {
-    const error = await start({ dir, config: { requirepas: "hunter2 it's\nhunter2" } }).catch((error) => error);
+    const error = await start({ dir, config: { requirepas: "hunter2 it's\nhunter2" } }).catch(
+      (error) => error,
+    );
     expect(error.message).toMatch(/did not start[^]*requirepas/);
     expect(error.message).not.toContain('hunter2');
     expect(fs.readdirSync(dir)).toEqual([]);

@@ -12,7 +12,7 @@ import {
   speedUpCommands,
   speedUpScript,
 } from '../../lib/wire/ioredis-internals.js';
-import { createPipeline, createTransaction } from '../../lib/wire/ioredis-pipeline.js';
+import { Batches } from '../../lib/wire/ioredis-pipeline.js';
 
 /** The commands that ioredis makes for `build`, with nothing sent. */
 function collect(build: (client: any, send: (all: Command[]) => void) => Promise<unknown>) {
@@ -23,7 +23,7 @@ function collect(build: (client: any, send: (all: Command[]) => void) => Promise
 
 it('hands over a transaction whole, and reshapes the replies inside it', async () => {
   const { batches, result } = collect((client, send) =>
-    createTransaction(client, send).get('a').getBuffer('b').exec(),
+    new Batches().transaction(client, send).get('a').getBuffer('b').exec(),
   );
   const [[multi, get, getBuffer, exec]] = batches;
   mapReply(get, (reply) => `${reply}!`);
@@ -42,7 +42,9 @@ it("sends a defined script's source each time", () => {
   const { batches } = collect((client, send) => {
     client.defineCommand('mine', { numberOfKeys: 0, lua: 'return 1' });
     speedUpScript(client, 'mine');
-    return createPipeline(client, send, [['mine'], ['mine']]).exec();
+    const batches = new Batches();
+    batches.inherit(client, 'mine');
+    return batches.pipeline(client, send, [['mine'], ['mine']]).exec();
   });
 
   const sent = [0, 0, 1].map((at) => String(commandBytes(batches[0][at])));

@@ -84,7 +84,7 @@ async function observe(client: any, { open, given, steps, inner, close }: Progra
 /** Holds the shared client's batches against those of whichever ioredis the test file has loaded. */
 export function testPipelineParity(): void {
   let stop: () => Promise<void>;
-  let ours: any, stock: any, Pipeline: any;
+  let ours: any, other: any, stock: any, Pipeline: any;
 
   beforeAll(async () => {
     const ioredis = await import('ioredis');
@@ -100,7 +100,8 @@ export function testPipelineParity(): void {
     Pipeline = ioredis.Pipeline;
     stock = new ioredis.Redis({ host, port, db: 1, keyPrefix: 'p:' });
     ours = (await startApp({ ...redis.options(), keyPrefix: 'p:' })).client;
-    for (const client of [ours, stock]) client.defineCommand('count', SCRIPT);
+    other = (await startApp(redis.options())).client;
+    for (const client of [ours, other, stock]) client.defineCommand('count', SCRIPT);
   });
   afterAll(() => stop());
 
@@ -129,6 +130,17 @@ export function testPipelineParity(): void {
       expect(batch).toBeInstanceOf(Pipeline);
       expect(await batch.own().exec()).toEqual([[null, 5]]);
     }
+  });
+
+  it("has the commands that were added to its client, and no other client's", async () => {
+    ours.addBuiltinCommand('ECHO');
+    ours.defineCommand('late', { numberOfKeys: 0, lua: 'return 6' });
+
+    expect(await ours.master.multi().ECHO('a').late().exec()).toEqual([
+      [null, 'a'],
+      [null, 6],
+    ]);
+    expect([stock.pipeline().late, other.pipeline().late]).toEqual([undefined, undefined]);
   });
 
   it('runs once, however often exec() is called', async () => {

@@ -30,9 +30,7 @@ export function dataChangeOf(name: string, reply: unknown): DataChange {
   if (name === 'zadd' && !isNothing) return DataChange.Certain;
   if (name !== 'set') return DataChange.Unknown;
   // Nothing is also what `SET … GET` says of a new key, but far more often that `NX` has failed.
-  return isNothing
-    ? DataChange.None
-    : String(reply) === 'OK'
-      ? DataChange.Certain
-      : DataChange.Unknown;
+  if (isNothing) return DataChange.None;
+  const text = reply instanceof Buffer ? reply.toString() : reply;
+  return text === 'OK' ? DataChange.Certain : DataChange.Unknown;
 }
