@@ -112,6 +112,11 @@ it('warns of split brain, unless the app waits for replicas or every node wants 
   expect([cache, whole]).toEqual([[], []]);
 });
 
+it('lets a warning that matters only to some apps pass under --strict', async () => {
+  const { code, problems } = await doctor(env, '--wait-for-replicas', '0', '--strict');
+  expect([code, problems]).toEqual([0, like(/^warning split-brain/)]);
+});
+
 it('warns of a down-after-milliseconds that outlasts commandTimeout', async () => {
   await onSentinels('SET', 'mymaster', 'down-after-milliseconds', 30_000);
   const [usual, patient] = await Promise.all([doctor(env), doctor(env, '--command-timeout', '1m')]);

@@ -7,7 +7,7 @@ export async function checkEviction({ dialer, connection, subject }: OpenNode): 
   const memory = parseInfo(await dialer.ask(connection, 'INFO', 'memory'));
   const policy = memory.maxmemory_policy;
   if (policy === undefined) return [];
-  const { ok, warning } = about(subject);
+  const { ok, advice } = about(subject);
   if (policy === 'noeviction' || memory.maxmemory === '0')
     return [ok('eviction', 'it evicts nothing')];
 
@@ -15,7 +15,7 @@ export async function checkEviction({ dialer, connection, subject }: OpenNode): 
     ? "repositories' entities and indexes, locks, and the records of exactlyOnce"
     : 'keys that expire: entities with a ttl, locks, and the records of exactlyOnce';
   return [
-    warning(
+    advice(
       'eviction',
       `when it is full, ${policy} drops ${victims}`,
       'set maxmemory-policy noeviction, or pass --cache-only if it holds nothing but a cache',
@@ -33,7 +33,7 @@ export function checkSplitBrain(
   nodes: readonly (Fields | undefined)[],
   { waitForReplicas }: ClientSettings,
 ): Finding[] {
-  const { ok, warning } = about(subject);
+  const { ok, advice } = about(subject);
   if (waitForReplicas !== 0) return [ok('split-brain', 'the app waits for replicas')];
   const seen = nodes.filter((info) => info !== undefined);
   if (seen.length === 0) return [];
@@ -41,7 +41,7 @@ export function checkSplitBrain(
   const open = seen.filter((info) => info.min_slaves_good_slaves === undefined).length;
   if (open === 0) return [ok('split-brain', 'min-replicas-to-write limits what a partition loses')];
   return [
-    warning(
+    advice(
       'split-brain',
       `min-replicas-to-write is off on ${open} of ${seen.length} data nodes, so a master that is ` +
         'cut off with the app goes on acknowledging writes that will be lost',

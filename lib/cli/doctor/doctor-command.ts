@@ -20,7 +20,7 @@ export const doctor: Command = {
     'command-timeout': { value: 'duration', help: "the app's commandTimeout (15s)" },
     'wait-for-replicas': { value: 'auto|number', help: "the app's waitForReplicas (0)" },
     'cache-only': { help: 'it holds nothing that may not be lost' },
-    strict: { help: 'count a warning as a failure' },
+    strict: { help: 'count a warning as a failure, unless it is advisory' },
   },
 
   async run(flags, output) {
@@ -36,7 +36,8 @@ export const doctor: Command = {
 
     const total = (status: Finding['status']): number =>
       findings.filter((finding) => finding.status === status).length;
-    const ok = total('failure') === 0 && !(flags.has('strict') && total('warning') > 0);
+    const isRisky = findings.some(({ status, advisory }) => status === 'warning' && !advisory);
+    const ok = total('failure') === 0 && !(flags.has('strict') && isRisky);
     output.text(render(findings));
     output.text(
       `\n${count(total('failure'), 'failure')}, ${count(total('warning'), 'warning')}, ` +
@@ -69,8 +70,8 @@ async function examine(
 
 function render(findings: Finding[]): string {
   const subjects = new Set(findings.map(({ subject }) => subject));
-  const line = ({ status, check, message, fix }: Finding): string =>
-    `  ${LABELS[status].padEnd(4)}  ${check}: ${message}${fix ? `\n        fix: ${fix}` : ''}`;
+  const line = ({ status, check, message, fix, advisory }: Finding): string =>
+    `  ${LABELS[status].padEnd(4)}  ${check}${advisory ? ' (advisory)' : ''}: ${message}${fix ? `\n        fix: ${fix}` : ''}`;
   return [...subjects]
     .flatMap((subject) => [subject, ...findings.filter((one) => one.subject === subject).map(line)])
     .join('\n');

@@ -34,18 +34,21 @@ export interface Finding {
   subject: string;
   message: string;
   fix?: string;
+  /** A warning that matters only to some apps, so that `--strict` lets it pass. */
+  advisory?: true;
 }
 
 type Finder = (check: Check, message: string, fix?: string) => Finding;
 
 /** Makes findings about one node or group. */
-export function about(subject: string): Record<Finding['status'], Finder> {
+export function about(subject: string): Record<Finding['status'] | 'advice', Finder> {
   const finder =
     (status: Finding['status']): Finder =>
     (check, message, fix) => ({ status, check, subject, message, fix });
   return {
     ok: finder('ok'),
     warning: finder('warning'),
+    advice: (...parts) => ({ ...finder('warning')(...parts), advisory: true }),
     failure: finder('failure'),
     unchecked: (check, what, fix) => finder('unchecked')(check, `could not check ${what}`, fix),
   };

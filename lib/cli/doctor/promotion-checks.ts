@@ -53,7 +53,7 @@ async function checkCommands({ dialer, connection, subject }: OpenNode): Promise
 
 async function checkSentinelUsers(node: OpenNode): Promise<Finding[]> {
   const { dialer, connection, subject } = node;
-  const { failure, warning } = about(subject);
+  const { failure, advice } = about(subject);
   const clients = String(await dialer.ask(connection, 'CLIENT', 'LIST'));
   const logins = clients.matchAll(/ name=sentinel-\w+-cmd .* user=(\S+)/g);
   const { valkey_version = '' } = parseInfo(await dialer.ask(connection, 'INFO', 'server'));
@@ -71,7 +71,7 @@ async function checkSentinelUsers(node: OpenNode): Promise<Finding[]> {
     if (more) {
       const message = `Sentinel's user lacks ${more}, so a coordinated failover would hold writes until failover-timeout`;
       findings.push(
-        warning('promotion', message, `allow ${more} for the user in sentinel auth-user`),
+        advice('promotion', message, `allow ${more} for the user in sentinel auth-user`),
       );
     }
   }

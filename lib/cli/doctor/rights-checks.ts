@@ -108,11 +108,15 @@ async function queueAndDiscard(
 }
 
 function missingRights(subject: string, rights: Right[], replies: Replies): Finding[] {
-  return rights.flatMap(({ probes, loses }) => {
+  return rights.flatMap(({ probes, loses, isMinor }) => {
     const denied = probes.filter((probe) => COMMAND_DENIED.test(replies.get(probe)!)).map(nameOf);
     if (denied.length === 0) return [];
     const message = `this user may not run ${denied.join(', ')}, and gives up ${loses}`;
-    return about(subject).warning('acl', message, `allow +${denied.join(' +')}`);
+    return about(subject)[isMinor ? 'advice' : 'warning'](
+      'acl',
+      message,
+      `allow +${denied.join(' +')}`,
+    );
   });
 }
 

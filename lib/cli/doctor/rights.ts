@@ -3,6 +3,8 @@ export interface Right {
   /** Each as an ACL names it, then arguments that Redis would accept. */
   probes: string[];
   loses: string;
+  /** Many apps never miss it. */
+  isMinor?: boolean;
 }
 
 /** Stands for a key inside `keyPrefix`. */
@@ -25,8 +27,16 @@ export const DATA_RIGHTS: Right[] = [
     probes: ['client|unblock 0'],
     loses: 'moving a blocked pop in a planned failover; it ends as OUTCOME_UNKNOWN',
   },
-  { probes: ['client|list'], loses: 'quickly finding a dead path behind a blocked call' },
-  { probes: [`xrevrange ${KEY} + -`], loses: 'the place of an XREAD from $ over a failover' },
+  {
+    probes: ['client|list'],
+    loses: 'quickly finding a dead path behind a blocked call',
+    isMinor: true,
+  },
+  {
+    probes: [`xrevrange ${KEY} + -`],
+    loses: 'the place of an XREAD from $ over a failover',
+    isMinor: true,
+  },
   { probes: ['wait 0 1'], loses: 'locks and waitForReplicas' },
   { probes: ['select 0'], loses: 'every database but 0' },
   {
@@ -34,10 +44,10 @@ export const DATA_RIGHTS: Right[] = [
     loses: 'exactlyOnce, the cache and repositories',
   },
   { probes: ['time'], loses: 'the cache and repositories' },
-  { probes: ['command|getkeys get key'], loses: 'the check of a transaction under exactlyOnce' },
   {
     probes: ['command|info get'],
     loses: 'keyPrefix, replica reads and exactlyOnce for commands that ioredis does not know',
+    isMinor: true,
   },
   { probes: ['multi', 'exec', `watch ${KEY}`, 'unwatch'], loses: 'transactions' },
   { probes: ['scan 0', `unlink ${KEY}`], loses: 'deleteByPattern' },
