@@ -41,10 +41,10 @@ export class Dispatcher {
   reads?: ReadRouter;
   /** Once set, new calls are turned away with it. */
   closeReason?: string;
+  readonly catalog = new CommandCatalog((name) => this.askAbout(name));
 
   private readonly records: Records;
   private readonly writes: WriteBatcher;
-  private readonly catalog = new CommandCatalog((name) => this.askAbout(name));
   private readonly delayed: LookupQueue;
   private readonly scripts?: ScriptSources;
 

@@ -73,6 +73,28 @@ describe('a command that only the server knows', () => {
     expect(await callsOf(master, 'command\\|info')).toBe(2);
   });
 
+  it('keeps inside keyPrefix and in its place on a duplicate, in the middle of a batch too', async () => {
+    const { client } = await startApp({ ...redis.options(), keyPrefix: 'twin:' });
+    const twin = client.duplicate();
+    const early = Promise.all([twin.set('n', 5), twin.call('NEW.ADD', 'n', 1), twin.get('n')]);
+    expect(await early).toEqual(['OK', 6, '6']);
+
+    const [results, after] = await Promise.all([
+      twin.multi().append('n', '0').call('NEW.LEN', 'n').exec(),
+      twin.incr('n'),
+    ]);
+
+    expect([results!.map(([, reply]) => reply), after]).toEqual([[2, 2], 61]);
+    expect((await failureOf(twin.call('NEW.ALL'))).code).toBe('COMMAND_REFUSED');
+    twin
+      .pipeline()
+      .incr('n')
+      .exec()
+      .catch(() => {});
+    twin.disconnect();
+    await waitFor(async () => (await master.get('twin:n')) === '62');
+  });
+
   it('reads from a replica, but not past its own write', async () => {
     const { client } = await startApp({ ...redis.options(), readFrom: 'replica' });
     const replica = redis.connect(redis.nodes[1]);

@@ -19,6 +19,7 @@ import {
 } from '../../wire/ioredis-connection.js';
 import { refusalIn } from '../../wire/refusal.js';
 import { type Endpoint, KEEP_ALIVE_MS } from '../../wire/socket.js';
+import type { CommandCatalog } from '../commands/command-catalog.js';
 import { type CommandInfo, describeCommand } from '../commands/command-table.js';
 import { Prefixes } from '../commands/prefixes.js';
 import { refuseKeyspaceChannel } from '../connections/subscriber.js';
@@ -26,6 +27,7 @@ import type { ClientContext } from '../context.js';
 import type { Requirement } from '../durability/confirmation-rule.js';
 import { requirementOn } from '../durability/confirmations.js';
 import { HeldCommands } from './held-commands.js';
+import { LookupGate } from './lookup-gate.js';
 import { MasterSockets } from './master-sockets.js';
 import { Renewals } from './renewals.js';
 import { Session } from './session.js';
@@ -35,6 +37,7 @@ export type RedisConnectionOptions = RedisOptions & Pick<RedisClientOptions, 'wa
 
 export interface ConnectionOwner {
   context: ClientContext;
+  dispatcher: { catalog: CommandCatalog };
   /** Those that are open, for the owner to close with the app. */
   open: Set<DedicatedConnection>;
   isClosed: boolean;
@@ -59,6 +62,8 @@ export class DedicatedConnection extends Redis {
   readonly #connector: Connector;
   readonly #renewals: Renewals;
   readonly #held = new HeldCommands();
+  /** Only a prefix needs a command's keys. */
+  readonly #gate?: LookupGate;
   /** Commands of our own, which belong to one socket and are never sent again. */
   readonly #own = new WeakSet<Command>();
   #session?: Session;
@@ -108,6 +113,11 @@ export class DedicatedConnection extends Redis {
       this.#held.register(command);
       return this.status === 'end' ? undefined : (this.sendCommand(command) as Promise<unknown>);
     });
+    if (options.keyPrefix) {
+      this.#gate = new LookupGate(owner.dispatcher.catalog, ({ command, stream }) =>
+        this.#send(command, stream as Sending[1]),
+      );
+    }
     onGiveUp(this, (error) => this.#held.takeAll().forEach(({ command }) => command.reject(error)));
     owner.open.add(this);
     // The module logs an outage once; without a listener ioredis would print each attempt.
@@ -118,7 +128,9 @@ export class DedicatedConnection extends Redis {
   get isBusy(): boolean {
     const next = firstUnanswered(this);
     const isDue = next ? !describeCommand(next).block : this.#session?.hasOpenWrites === true;
-    return this.status === 'ready' && (isDue || !this.#held.isEmpty);
+    return (
+      this.status === 'ready' && (isDue || !this.#held.isEmpty || this.#gate?.isEmpty === false)
+    );
   }
 
   shutDown(): void {
@@ -134,8 +146,20 @@ export class DedicatedConnection extends Redis {
     return new DedicatedConnection(this.#owner, this.#channelPrefix, options) as never;
   }
 
+  override disconnect(reconnect?: boolean): void {
+    this.#gate?.open();
+    super.disconnect(reconnect);
+  }
+
   override sendCommand(...[command, stream]: Sending): unknown {
-    const info = describeCommand(command);
+    const isTaken = this.#gate && this.#isNewCall(command) && this.#gate.takes(command, stream);
+    if (!isTaken) this.#send(command, stream);
+    else if (this.options.commandTimeout) command.setTimeout(this.options.commandTimeout);
+    return command.promise;
+  }
+
+  #send(...[command, stream]: Sending): void {
+    const info = this.#owner.dispatcher.catalog.describe(command);
     const isRenewal = this.#isRenewal(command, info);
     const refusal = this.#own.has(command)
       ? new Error('its connection has closed')
@@ -150,7 +174,6 @@ export class DedicatedConnection extends Redis {
       if (this.options.commandTimeout) command.setTimeout(this.options.commandTimeout);
       this.#held.add({ command, stream });
     }
-    return command.promise;
   }
 
   override emit(event: string | symbol, ...args: unknown[]): boolean {
@@ -207,14 +230,26 @@ export class DedicatedConnection extends Redis {
     return undefined;
   }
 
+  /** Not one that ioredis sends by itself, or sends again. */
+  #isNewCall(command: Command): boolean {
+    if (this.#held.knows(command) || this.#own.has(command)) return false;
+    const info = describeCommand(command);
+    return !this.#isHandshake(command, info) && !this.#isRenewal(command, info);
+  }
+
+  #isHandshake(command: Command, { name }: CommandInfo): boolean {
+    return this.status === 'connect' && HANDSHAKE.test(name) && !isInPipeline(command);
+  }
+
   #isRenewal(command: Command, { isSubscription }: CommandInfo): boolean {
     const isRenewing = isSubscription && this.status === 'ready' && !this.#hasAnnouncedReady;
     return isRenewing && !this.#held.knows(command) && this.#renewals.covers(command);
   }
 
   /** A pipeline is held whole or not at all. */
-  #mustHold(command: Command, { name, block, isSubscription }: CommandInfo): boolean {
-    if (this.status === 'connect' && HANDSHAKE.test(name) && !isInPipeline(command)) return false;
+  #mustHold(command: Command, info: CommandInfo): boolean {
+    const { name, block, isSubscription } = info;
+    if (this.#isHandshake(command, info)) return false;
     if (this.#held.hasOlderThan(command)) return true;
     if (this.status !== 'ready' || !startsBatch(command)) return false;
 
