@@ -1,4 +1,5 @@
 import { expect, it } from '@jest/globals';
+import { arityOf } from '../../lib/client/commands/arity.js';
 import { describeCommand } from '../../lib/client/commands/command-table.js';
 import { useServer } from '../support/server.js';
 
@@ -67,4 +68,19 @@ it("agrees with the server's own flags", async () => {
       (name) => !describeLine(`${name} a b c BLOCK 0`).block && !name.startsWith('wait'),
     ),
   ).toEqual([]);
+});
+
+it('knows the arity of each command that a script can run', async () => {
+  type Entry = [name: string, arity: number, ...rest: any[]];
+  const entries = ((await server.raw.command()) as Entry[])
+    .filter(([name]) => describeLine(name).isScriptable)
+    .flatMap((entry): Entry[] => (entry[9].length > 0 ? entry[9] : [entry]));
+  const wrong = entries.filter(([fullName, arity]) => {
+    const [name, ...args] = fullName.toLowerCase().split('|');
+    // Redis 7.2 gave these an option.
+    return arityOf(name, args) !== (/^z(rev)?rank$/.test(name) ? -3 : arity);
+  });
+
+  expect(entries.length).toBeGreaterThan(100);
+  expect(wrong.map(([name]) => name)).toEqual([]);
 });

@@ -107,11 +107,16 @@ describe('under an ACL', () => {
         (redis) => redis.multi().incr('a').append('a', 'x').exec(),
         (redis) => redis.multi().incr('a').incr('b').exec(),
         (redis) => redis.multi().incr('a').call('INCR').exec(),
+        (redis) => redis.multi().incr('a').sadd('a', []).exec(),
+        (redis) => redis.multi().incr('a').call('XGROUP', 'CREATE', 'a').exec(),
+        (redis) => redis.multi().incr('a').call('XGROUP', 'NO-SUCH', 'a').exec(),
+        (redis) => redis.multi().incr('a').eval(INCR, 1, 'b').exec(),
+        (redis) => redis.multi().incr('a').eval("return redis.pcall('APPEND', 'a', 'x')", 0).exec(),
         (redis) => redis.multi().incr('a').call('ZUNIONSTORE', 'a', 'many', 'a').exec(),
         (redis) => redis.eval(INCR, 1, 'b'),
         (redis) => redis.eval("redis.call('INCR', 'a') redis.call('APPEND', 'a', 'x')", 0),
       ],
-      () => allow('resetkeys ~a ~__redis-sentinel-once:* -append'),
+      () => allow('resetkeys ~a ~__redis-sentinel-once:* -append -command'),
     ));
 
   it.each(['-eval', '-get', '-set', 'resetkeys ~n'])(

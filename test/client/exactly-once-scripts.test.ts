@@ -12,7 +12,10 @@ const outcome = async (call: Promise<unknown>) =>
     item instanceof Error ? item.message : item,
   );
 
-/** Runs each script plainly, under a record, and from the record after a lost reply. */
+/** Servers differ in these, and a transaction's script fails in the words of Redis 7. */
+const inCommonWords = (text: string) => text.replace(/\w{40}, /, '').replaceAll('\\n', ' ');
+
+/** Runs each script alone and in a transaction: plainly, under a record, and from the record after a lost reply. */
 async function expectSameOutcomes(scripts: string[], method = 'eval') {
   const { client, service } = await server.start({
     exactlyOnce: true,
@@ -21,13 +24,18 @@ async function expectSameOutcomes(scripts: string[], method = 'eval') {
   const run = async (redis: Redis, some: string[]) => {
     await server.raw.mset('n', 0, 'text', 'é');
     const replies = await Promise.all(
-      some.map((script) => outcome((redis as any)[method](script, 2, 'n', 'text', 'a', ''))),
+      some.map((script) => {
+        const run = (target: any) => target[method](script, 2, 'n', 'text', 'a', '');
+        if (script.startsWith('#!')) return outcome(run(redis));
+        const transaction = run(redis.multi().incr('n')).get('none').get('n');
+        return Promise.all([outcome(run(redis)), outcome(transaction.exec()).then(inCommonWords)]);
+      }),
     );
     return [some.map((script, at) => [script, replies[at]]), await server.raw.get('n')];
   };
   // Few enough to reach the relay in one piece.
-  for (let at = 0; at < scripts.length; at += 15) {
-    const some = scripts.slice(at, at + 15);
+  for (let at = 0; at < scripts.length; at += 5) {
+    const some = scripts.slice(at, at + 5);
     const expected = await run(service.client('plain'), some);
     expect(await run(client, some)).toEqual(expected);
     server.relay.dropNextReply('-once:');
@@ -137,6 +145,8 @@ it('covers defineCommand, and EVALSHA of what it has loaded or run, on a server 
     () => (client as any).count('n'),
     () => client.evalsha(digest.toUpperCase(), 1, 'n'),
     async () => (await client.pipeline().evalsha(digest, 1, 'n').get('n').exec())![0][1],
+    async () => (await client.multi().evalsha(digest, 1, 'n').exec())![0][1],
+    async () => (await (client.multi() as any).count('n').exec())[0][1],
   ];
 
   for (const [index, call] of calls.entries()) {
@@ -144,8 +154,7 @@ it('covers defineCommand, and EVALSHA of what it has loaded or run, on a server 
     expect(await call()).toBe(index + 1);
   }
 
-  expect(await server.raw.get('app:n')).toBe('4');
-  expect(await client.multi().evalsha(digest, 1, 'n').exec()).toEqual([[null, 5]]);
+  expect(await server.raw.get('app:n')).toBe('6');
   expect(await client.script('EXISTS', digest, '0'.repeat(40))).toEqual([1, 0]);
   await client.script('FLUSH');
   expect((await failureOf(client.evalsha(digest, 1, 'n'))).message).toMatch(/^NOSCRIPT/);

@@ -27,9 +27,7 @@ export class RecordedScript extends RecordedCall {
   ) {
     const given = call.command.args as Argument[];
     const firstArg = 2 + Number(given[1]);
-    const args = given.slice(firstArg);
-    const maySelect = script.mentionsSelect || args.some(isSelect);
-    args.push(maySelect ? recorder.context.settings.db : '');
+    const args = [...given.slice(firstArg), homeOf(call, recorder)];
     const keys = given.slice(2, firstArg);
     super(recorder, [call], { keys, args, needsRedis7: true });
   }
@@ -63,6 +61,12 @@ export class RecordedScript extends RecordedCall {
     if (error.message.startsWith('ERR Error compiling script')) this.recorder.sendPlain(this.call);
     else super.reject(error);
   }
+}
+
+/** The `db` for `outcomeOf`. `SELECT` needs a right, so it is asked for only where it may be needed. */
+export function homeOf({ command }: CommandCall, { context }: Recorder): Argument {
+  const args = command.args as Argument[];
+  return /select/i.test(String(args[0])) || args.some(isSelect) ? context.settings.db : '';
 }
 
 const isSelect = (arg: Argument): boolean =>

@@ -64,7 +64,7 @@ function describeLearned(
   args: Command['args'],
 ): CommandInfo {
   const { subcommands } = command;
-  const { flags, keySpecs } =
+  const { arity, flags, keySpecs } =
     (subcommands.size > 0 && subcommands.get(String(args[0]).toLowerCase())) || command;
   const keysAt = keyIndexesBy(keySpecs, args);
   if (keysAt.length === 0) return unknown;
@@ -81,5 +81,6 @@ function describeLearned(
     isScriptable: (reads || (isPlain && flags.includes('write'))) && !flags.includes('noscript'),
     needsMemory: flags.includes('denyoom'),
     keysAt,
+    arity,
   };
 }

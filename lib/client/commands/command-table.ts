@@ -28,11 +28,13 @@ export interface CommandInfo {
   isWide: boolean;
   /** A script can run it and get the same reply. */
   isScriptable: boolean;
-  /** A full server refuses it. */
+  /** A full server refuses it, or may refuse what it runs. */
   needsMemory: boolean;
   isSubscription: boolean;
   /** Which arguments are keys, for a command that only the server knows. */
   keysAt?: number[];
+  /** Likewise. */
+  arity?: number;
   /** Which argument is a cursor. */
   cursorAt?: number;
   /** Which argument says how long to block, and its unit in milliseconds. */
@@ -130,6 +132,7 @@ function unknownCommand(name: string): CommandInfo {
     needsMemory: false,
     isSubscription: false,
     keysAt: undefined,
+    arity: undefined,
     cursorAt: undefined,
     block: undefined,
   };
@@ -153,7 +156,7 @@ function knownCommand(name: string): CommandInfo {
       (writesData ? !NOT_SCRIPTABLE.has(name) : readsData && !WIDE.has(name)) &&
       !hasFlag(name, 'noscript') &&
       cursorAt === undefined,
-    needsMemory: hasFlag(name, 'denyoom'),
+    needsMemory: hasFlag(name, 'denyoom') || name === 'eval',
     isSubscription: name.endsWith('subscribe'),
     cursorAt,
   };

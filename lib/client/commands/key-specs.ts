@@ -10,6 +10,7 @@ export interface KeySpec {
 
 /** A command or a subcommand, as the server describes it. */
 export interface ServerCommand {
+  arity: number;
   flags: string[];
   /** Empty if it has no keys, or if the server cannot say where all of them are. */
   keySpecs: KeySpec[];
@@ -31,7 +32,8 @@ type CommandInfoReply = [
 
 /** Reads one entry of the reply to `COMMAND INFO`. */
 export function parseServerCommand(entry: unknown): ServerCommand {
-  const [, , flags, first, last, keystep, , , given, subcommands = []] = entry as CommandInfoReply;
+  const [, arity, flags, first, last, keystep, , , given, subcommands = []] =
+    entry as CommandInfoReply;
   // Before Redis 7 there is only this range.
   const range = { lastkey: last < 0 ? last : last - first, keystep, limit: 0 };
   const specs =
@@ -42,6 +44,7 @@ export function parseServerCommand(entry: unknown): ServerCommand {
     specs.every((spec) => spec !== undefined) &&
     !(flags.includes('movablekeys') && specs.every(isFixed));
   return {
+    arity,
     flags,
     keySpecs: isComplete ? specs : [],
     subcommands: new Map(

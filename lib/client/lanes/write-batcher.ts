@@ -2,7 +2,11 @@ import { nextTick } from '../../wire/clock.js';
 import type { Call } from '../calls/call.js';
 import { CommandCall } from '../calls/command-call.js';
 import { KeySet } from '../calls/key-set.js';
-import { canBeRecorded, RecordedBatch } from '../calls/recorded-batch.js';
+import {
+  canBeRecorded,
+  canBeRecordedInTransaction,
+  RecordedBatch,
+} from '../calls/recorded-batch.js';
 import { isBeforeRedis7, type Recorder } from '../calls/recorded-call.js';
 import { recordableSource, RecordedScript } from '../calls/recorded-script.js';
 import type { Records } from '../calls/records.js';
@@ -79,7 +83,7 @@ export class WriteBatcher implements Recorder {
   /** A transaction or a user's script under a record of its own, if it can have one. */
   private recordAlone(call: Call): Call | undefined {
     if (call instanceof TransactionCall) {
-      const isRecordable = call.effect !== 'read' && call.members.every(canBeRecorded);
+      const isRecordable = call.effect !== 'read' && call.members.every(canBeRecordedInTransaction);
       return isRecordable && this.hasRedis7() ? new RecordedBatch(this, call) : undefined;
     }
     if (!(call instanceof CommandCall)) return undefined;
