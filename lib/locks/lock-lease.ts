@@ -60,8 +60,9 @@ export class LockLease {
       (isOurs) => {
         this.isRenewing = false;
         this.failure = undefined;
-        if (!isOurs) this.lose(GONE);
-        else if (this.isHeld()) this.extendFrom(askedAt);
+        if (!this.isHeld()) return;
+        if (isOurs) this.extendFrom(askedAt);
+        else this.lose(GONE);
       },
       (error) => {
         this.isRenewing = false;

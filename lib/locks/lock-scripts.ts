@@ -184,6 +184,6 @@ else
 end
 local first = (isHolder or lock.holder == '') and firstInQueue()
 -- An id begins with its app's channel. Without the right to publish, that app's polls still work.
-if first then redis.pcall('PUBLISH', string.match(first, '^(.*):'), first) end
+if first then redis.pcall('PUBLISH', string.match(first, '^(.*):'), lockKey) end
 return isHolder and 1 or 0`,
 );

@@ -15,6 +15,8 @@ export interface LockClaim {
   name: string;
   keys: readonly string[];
   settings: LockSettings;
+  /** How it last asked for the lock, and so what Redis has if the lock was free. */
+  record: string;
 }
 
 export type LockAnswer =
@@ -25,7 +27,7 @@ type LockReply = [lastToken: number, server: string, isHeld: number, ms: number]
 
 /** The locks of one client, as Redis keeps them. */
 export class LockStore {
-  /** Where this app hears that it is one of its claims' turn. */
+  /** Where this app hears the key of a lock that it is next for. */
   readonly channel: string;
   private readonly prefix: string;
   private readonly sharedKeys: string[];
@@ -59,12 +61,17 @@ export class LockStore {
     const { prefix } = this;
     const keys = [`${prefix}lock:${name}`, `${prefix}queue:${name}`, `${prefix}waiters:${name}`];
     const id = `${this.channel}:${this.claims++}`;
-    return { id, name, keys, settings };
+    return { id, name, keys, settings, record: '' };
+  }
+
+  nameOf(key: string): string {
+    return key.slice(`${this.prefix}lock:`.length);
   }
 
   async acquire(claim: LockClaim, waitedMs: number): Promise<LockAnswer> {
     const { ttl, holdAtLeast, wait } = claim.settings;
-    const args = [this.recordOf(claim), this.lastToken, wait > 0 ? Math.floor(waitedMs) : -1];
+    claim.record = this.recordOf(claim);
+    const args = [claim.record, this.lastToken, wait > 0 ? Math.floor(waitedMs) : -1];
     if (this.server && holdAtLeast === 0) args.push(ttl + MAX_SKEW_MS);
     const reply = await this.run(ACQUIRE, [...claim.keys, ...this.sharedKeys], args);
     const [token, , isGranted, ms] = this.learnFrom(
@@ -84,7 +91,7 @@ export class LockStore {
 
   /** Resolves to false only if the claim had certainly lost the lock. */
   async release(claim: LockClaim, wasUsed: boolean): Promise<boolean> {
-    const args = wasUsed ? [this.recordOf(claim)] : [this.recordOf(claim), 'unused'];
+    const args = wasUsed ? [claim.record] : [claim.record, 'unused'];
     for (let attempt = 1; ; attempt++) {
       try {
         // After a lost reply, it may have been the first attempt that freed the lock.

@@ -12,8 +12,8 @@ const CHECK_IN_MS = WAITER_LIFE_MS / 3;
  */
 export class LockWaiters implements WaiterHost {
   readonly commandTimeout: number;
-  private readonly byId = new Map<string, LockWaiter>();
-  private readonly lines = new Map<string, Set<LockWaiter>>();
+  /** By the name of the lock. One that will not wait has a line of its own. */
+  private readonly lines = new Map<string | LockClaim, Set<LockWaiter>>();
   private subscription: 'none' | 'asked' | 'confirmed' = 'none';
 
   constructor(
@@ -25,27 +25,31 @@ export class LockWaiters implements WaiterHost {
 
   acquire(claim: LockClaim): Promise<LockGrant | undefined> {
     const waiter = new LockWaiter(claim, this);
-    this.byId.set(claim.id, waiter);
-    const line = this.lines.get(claim.name) ?? new Set();
-    if (claim.settings.wait > 0) this.lines.set(claim.name, line.add(waiter));
-    if (claim.settings.wait === 0 || line.size === 1) waiter.ask();
+    const line = this.lines.get(lineOf(claim));
+    if (line) line.add(waiter);
+    else {
+      waiter.ask();
+      this.lines.set(lineOf(claim), new Set<LockWaiter>().add(waiter));
+    }
     return waiter.outcome;
   }
 
   rejectAll(error: Error): void {
     // From the back, so that none becomes the first of its line and asks.
-    for (const waiter of [...this.byId.values()].reverse()) waiter.giveUp(error);
+    for (const line of this.lines.values()) {
+      for (const waiter of [...line].reverse()) waiter.giveUp(error);
+    }
   }
 
   listen(): number {
     if (this.subscription === 'none') {
       this.subscription = 'asked';
       this.client.subscribe(this.store.channel, {
-        message: (id) => this.byId.get(id)?.ask(),
+        message: (key) => this.wake(this.store.nameOf(key)),
         ended: () => void (this.subscription = 'asked'),
         confirmed: () => {
           this.subscription = 'confirmed';
-          for (const [first] of this.lines.values()) first!.ask();
+          for (const name of this.lines.keys()) if (typeof name === 'string') this.wake(name);
         },
       });
     }
@@ -53,14 +57,20 @@ export class LockWaiters implements WaiterHost {
   }
 
   ended(waiter: LockWaiter): void {
-    const { id, name } = waiter.claim;
-    this.byId.delete(id);
-    const line = this.lines.get(name);
-    if (!line) return;
-    const [first] = line;
+    const { claim } = waiter;
+    const line = this.lines.get(lineOf(claim))!;
+    if (line.size === 1) return void this.lines.delete(lineOf(claim));
+    const [first, second] = line;
     line.delete(waiter);
-    const [next] = line;
-    if (!next) this.lines.delete(name);
-    else if (next !== first) next.ask();
+    if (first === waiter) second!.ask();
   }
+
+  private wake(name: string): void {
+    const [first] = this.lines.get(name) ?? [];
+    first?.ask();
+  }
+}
+
+function lineOf(claim: LockClaim): string | LockClaim {
+  return claim.settings.wait > 0 ? claim.name : claim;
 }

@@ -35,17 +35,16 @@ it('costs a request a second, however many wait, and wakes the first by a messag
     return channels.length > 0 && channels;
   });
   const heard: string[] = [];
-  holder.client.messages(channel).subscribe((id) => heard.push(id));
+  holder.client.messages(channel).subscribe((key) => heard.push(key));
   await waitFor(async () => (await server.raw.pubsub('NUMSUB', channel))[1] === 2);
 
   const [before, startedAt] = [service.stats().commands, performance.now()];
   await sleep(500);
   const seconds = (performance.now() - startedAt) / 1000;
   expect(service.stats().commands - before).toBeLessThanOrEqual(2 + seconds);
-  const [first] = await server.raw.zrange(keyOf('a', 'queue'), '0', '0');
   await held.release();
   await Promise.all(calls);
-  await waitFor(() => heard[0] === first);
+  await waitFor(() => heard[0] === keyOf('a'));
 });
 
 it('takes a waiter whose time is up out of the queue', async () => {
