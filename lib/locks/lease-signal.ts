@@ -38,7 +38,7 @@ const CHECKED_SIGNAL: object = {
   __proto__: AbortSignal.prototype,
   get aborted(): boolean {
     checks.get(this)?.();
-    return super.aborted as boolean;
+    return Reflect.get(AbortSignal.prototype, 'aborted', this);
   },
   throwIfAborted(): void {
     checks.get(this)?.();
