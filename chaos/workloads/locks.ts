@@ -5,8 +5,8 @@ import { byKey } from '../checker/history.js';
 import { checkTenures, type Tenure } from '../checker/locks.js';
 import type { Workload } from './workload.js';
 
-/** One lease that most faults outlast, and one that outlasts most faults. */
-const TTLS = { short: '1s', long: '5s' };
+/** From leases that most faults outlast to one that outlasts most faults. */
+const TTLS = ['500ms', '700ms', '1s', '1500ms', '5s'];
 const LOOK_MS = 10;
 
 const now = (): number => Number(process.hrtime.bigint() / 1000n);
@@ -14,14 +14,14 @@ const now = (): number => Number(process.hrtime.bigint() / 1000n);
 /** Holds the lock nearly all the time, so that each fault finds a holder and a waiter. */
 function contend(load: Load): void {
   const locks = load.app.get(lib.RedisLocks);
-  for (const [key, ttl] of Object.entries(TTLS)) {
+  for (const ttl of TTLS) {
     load.repeat(20, () =>
-      load.call({ name: 'lock', key, isUnprotected: true }, async () => {
+      load.call({ name: 'lock', key: ttl, isUnprotected: true }, async () => {
         let tenure: Tenure | undefined;
         const work = async ({ token, signal }: lib.HeldLock): Promise<void> => {
           const from = now();
           // Now and then for long enough to be at work still when a failover has ended.
-          const end = from + (Math.random() < 0.3 ? 3e6 : 3e5) * Math.random();
+          const end = from + (Math.random() < 0.4 ? 4e6 : 3e5) * Math.random();
           for (let until = from; !signal.aborted; until = now()) {
             tenure = { token, from, until };
             if (until >= end || load.isStopped) break;
@@ -29,7 +29,7 @@ function contend(load: Load): void {
           }
         };
         await locks
-          .withLock(load.prefix + key, work, { ttl, wait: '6s', client: 'locks' })
+          .withLock(load.prefix + ttl, work, { ttl, wait: '6s', client: 'locks' })
           .catch((error: lib.RedisSentinelError) => {
             if (error.code !== 'LOCK_LOST' && error.code !== 'LOCK_TIMEOUT') throw error;
             // It would count as a success, and so hide a lock that never comes free.
@@ -41,7 +41,7 @@ function contend(load: Load): void {
   }
 }
 
-/** Two processes contend for two locks, on a client that asks for no guarantee itself. */
+/** Two processes contend for the locks, on a client that asks for no guarantee itself. */
 export const locks: Workload = {
   name: 'locks',
   isUnreleased: true,
