@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { Field, Id, Indexed, RedisEntity } from 'nestjs-redis-sentinel';
 import { useServer } from '../support/server.js';
-import { countCalls, growthOf, idsOf, open, range } from './support.js';
+import { bookKey, countCalls, growthOf, idsOf, open, range } from './support.js';
 
 const server = useServer();
 
@@ -79,6 +79,19 @@ it('warns once of a far walk and names the index, with which a page touches only
   expect(await touched(() => indexed.find({ ...newest, offset: 1_500 }))).toBe(20);
   expect(await touched(() => indexed.findPage({ ...listed, after: next }))).toBe(21);
   expect(warnings()).toHaveLength(3);
+});
+
+it('writes and deletes entities with many items a few at a time', async () => {
+  const { repository } = await open({ url: server.url }, LabelledOrder);
+  const orders = range(20).map(() => ({ labels: range(1_000).map(String) }));
+  const scripts = (write: () => Promise<unknown>) => countCalls(server.raw, 'set', write);
+  expect(
+    await scripts(() => Promise.all(orders.map((one) => repository.save(one)))),
+  ).toBeGreaterThan(3);
+  expect(
+    await scripts(async () => expect(await repository.deleteMany({})).toBe(20)),
+  ).toBeGreaterThan(3);
+  expect(await server.raw.keys(bookKey('order', '*'))).toEqual([bookKey('order', 'meta')]);
 });
 
 it('replicates the patch of an update, and leaves no copy of a deleted entity', async () => {

@@ -123,14 +123,18 @@ end
 local function moveItems(id, index, keys)
   local old = listedUnder(id, index)
   local isNew = keys[1] and call('ZADD', index.key, '0', '\255\0' .. id) == 1
-  local stale, hasChanged = keySet(old), #old ~= #keys
+  local stale, added, removed = keySet(old), {}, {}
   for _, key in ipairs(keys) do
-    if isNew or not stale[key] then call('ZADD', index.key, '0', key .. '\0' .. id) end
-    hasChanged, stale[key] = hasChanged or not stale[key], nil
+    if isNew or not stale[key] then added[#added + 1], added[#added + 2] = '0', key .. '\0' .. id end
+    stale[key] = nil
   end
-  for key in pairs(stale) do call('ZREM', index.key, key .. '\0' .. id) end
+  for key in pairs(stale) do removed[#removed + 1] = key .. '\0' .. id end
+  -- In parts, since other programs can write more items than Lua can pass on.
+  for command, list in pairs({ ZADD = added, ZREM = removed }) do
+    for at = 1, #list, 2000 do call(command, index.key, unpack(list, at, math.min(at + 1999, #list))) end
+  end
   if not keys[1] then call('HDEL', index.items, id)
-  elseif hasChanged then call('HSET', index.items, id, cjson.encode(keys)) end
+  elseif added[1] or removed[1] then call('HSET', index.items, id, cjson.encode(keys)) end
   itemsMet = itemsMet + #old + #keys
 end
 

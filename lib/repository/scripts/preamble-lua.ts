@@ -6,6 +6,9 @@ export const STEP = 250;
 /** A run ends early once the entities that it has read are this large. */
 export const STEP_BYTES = 1_000_000;
 
+/** Or once it has gone through so many indexed items, of which one entity can have a thousand. */
+export const STEP_ITEMS = 4_000;
+
 export type Census = [expired: number, listed: number, missesExpiry: number];
 
 /**

@@ -1,6 +1,6 @@
 import { type Effect, LuaScript } from '../../client/index.js';
 import { BOOKKEEPING } from './bookkeeping-lua.js';
-import { PREAMBLE, STEP, STEP_BYTES } from './preamble-lua.js';
+import { PREAMBLE, STEP, STEP_BYTES, STEP_ITEMS } from './preamble-lua.js';
 import { SORT_KEYS } from './sort-keys-lua.js';
 
 /** How many entities one run indexes. */
@@ -21,9 +21,8 @@ local function adopt(id)
 end
 
 local bytes = 0
--- Each item costs as much as a hundred bytes.
 local function isSpent()
-  return bytes + 100 * itemsMet > ${STEP_BYTES}
+  return bytes > ${STEP_BYTES} or itemsMet > ${STEP_ITEMS}
 end
 ${body}`,
   );
@@ -199,7 +198,7 @@ for _, member in ipairs(members) do
     local id = idIn(member, string.byte(member) == 255 and 1 or #pruned.parts)
     if not call('ZSCORE', IDS, id) then forget(id) end
     local keys = listedUnder(id, pruned)
-    bytes = bytes + 10 * #keys
+    itemsMet = itemsMet + #keys / 10
     if not keySet(keys)[string.sub(member, 1, -#id - 2)] then call('ZREM', pruned.key, member) end
   end
   if isSpent() then return '(' .. member end

@@ -1,6 +1,6 @@
 import { LuaScript } from '../../client/index.js';
 import { COMPARISON_WEIGHT, CONDITIONS } from './conditions-lua.js';
-import { PREAMBLE, STEP, STEP_BYTES } from './preamble-lua.js';
+import { PREAMBLE, STEP, STEP_BYTES, STEP_ITEMS } from './preamble-lua.js';
 import { SORT_KEYS } from './sort-keys-lua.js';
 
 /** Picks the path to walk, the driver, among those whose index is built. */
@@ -110,22 +110,28 @@ local function answer(cursor)
   return { census(expired, total), driver.at, cursor, skip, count, passed, rows }
 end
 
-if query.yields == 'count' and driver.isExact then
-  if not driver.name then
-    count = total - expired
-    return answer(false)
-  end
-  if expired * #driver.stretches <= ${STEP} then
-    count = driver.size
-    for _, id in ipairs(expired > 0 and call('ZRANGEBYSCORE', EXPIRY, '-inf', now() - 1) or {}) do
-      for _, key in ipairs(listedUnder(id, driver)) do
-        for _, stretch in ipairs(driver.stretches) do
-          if isWithin(key .. '\0' .. id, stretch.from, stretch.to) then count = count - 1 end
-        end
+-- The size of the driver without the expired, unless finding those takes too long.
+local function countLive()
+  if not driver.name then return total - expired end
+  if expired > ${STEP} then return nil end
+  local live, work = driver.size, 0
+  for _, id in ipairs(expired > 0 and call('ZRANGEBYSCORE', EXPIRY, '-inf', now() - 1) or {}) do
+    local keys = listedUnder(id, driver)
+    work = work + #keys * #driver.stretches
+    if work > ${STEP_ITEMS} then return nil end
+    for _, key in ipairs(keys) do
+      for _, stretch in ipairs(driver.stretches) do
+        if isWithin(key .. '\0' .. id, stretch.from, stretch.to) then live = live - 1 end
       end
     end
-    return answer(false)
   end
+  return live
+end
+
+local live = query.yields == 'count' and driver.isExact and countLive()
+if live then
+  count = live
+  return answer(false)
 end
 
 -- Where every member counts, an offset is a jump by rank.

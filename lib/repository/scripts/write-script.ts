@@ -3,7 +3,7 @@ import { NULL_MARK } from '../layout.js';
 import { BOOKKEEPING } from './bookkeeping-lua.js';
 import { CONDITIONS } from './conditions-lua.js';
 import { INCREMENT } from './increment-lua.js';
-import { PREAMBLE } from './preamble-lua.js';
+import { PREAMBLE, STEP_BYTES, STEP_ITEMS } from './preamble-lua.js';
 import { SORT_KEYS } from './sort-keys-lua.js';
 
 /**
@@ -145,6 +145,9 @@ if listed[1] then call('ZADD', IDS, unpack(listed)) end
 reply[1] = census(expired, call('ZCARD', IDS))
 return reply`;
 
+/** The result of a change that must be sent again, as the script has done its share of work. */
+export const PUT_OFF = -1;
+
 const NAME = 'repository write';
 
 export const WRITE = new LuaScript(NAME, 'recorded', bodyWith());
@@ -172,13 +175,14 @@ function prepare(id, fields)
 end`),
 );
 
-/** Leaves alone the entities that do not pass the filters in the last argument. */
+/** Leaves alone the entities that do not pass the filters in the last argument, and puts off some. */
 export const WRITE_IF_MATCHING = new LuaScript(
   NAME,
   'recorded',
   bodyWith(`${CONDITIONS}
 local filters = cjson.decode(table.remove(ARGV))
 function prepare(id)
+  if itemsMet > ${STEP_ITEMS} or bytes > ${STEP_BYTES} then return ${PUT_OFF} end
   return not passes(filters, id) and 0
 end`),
 );

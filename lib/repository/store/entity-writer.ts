@@ -7,14 +7,15 @@ import { filterOf } from '../query/conditions.js';
 import type { IndexWalker } from '../query/index-walker.js';
 import { byteJson } from '../query/sort-key.js';
 import { type SaveFailure, invalidEntity, kindOf, SaveManyError } from '../repository-errors.js';
-import { WRITE, WRITE_AND_READ, WRITE_IF_MATCHING, WRITE_SUM } from '../scripts/write-script.js';
-import type { EntityStore } from './entity-store.js';
 import {
-  ChangeBatch,
-  type ChangeResult,
-  type WordedResult,
-  type WriteQueue,
-} from './write-queue.js';
+  PUT_OFF,
+  WRITE,
+  WRITE_AND_READ,
+  WRITE_IF_MATCHING,
+  WRITE_SUM,
+} from '../scripts/write-script.js';
+import type { EntityStore } from './entity-store.js';
+import type { ChangeResult, WordedResult, WriteQueue } from './write-queue.js';
 import { refusalOf } from './write-refusals.js';
 
 /** Saves, updates and deletes. */
@@ -41,7 +42,7 @@ export class EntityWriter {
     const drafts = this.draftAll(inputs, this.ttls.readOptions(options));
     const outcomes: (EntityProperties | Error)[] = [];
     while (outcomes.length < drafts.length) {
-      const batch = new ChangeBatch();
+      const batch = this.queue.newBatch();
       for (let at = outcomes.length; at < drafts.length && !batch.isFull; at++) {
         batch.add(drafts[at]!.change);
       }
@@ -125,12 +126,14 @@ export class EntityWriter {
         load: 0,
         route: 'master',
       })) {
-        const changes = rows
+        let changes = rows
           .filter(({ id }) => !this.store.flawOf(id))
           .map(({ id }) => deletionOf(id));
-        if (changes.length === 0) continue;
-        const results = await this.queue.send(changes, WRITE_IF_MATCHING, filters);
-        deleted += results.filter((result) => result === 1).length;
+        while (changes.length > 0) {
+          const results = await this.queue.send(changes, WRITE_IF_MATCHING, filters);
+          deleted += results.filter((result) => result === 1).length;
+          changes = changes.filter((_, at) => results[at] === PUT_OFF);
+        }
       }
     } catch (cause) {
       if (deleted === 0 || (cause as RedisSentinelError).code !== 'UNAVAILABLE') throw cause;

@@ -7,6 +7,8 @@ import type { EntityStore } from './entity-store.js';
 /** Keep one script to a few milliseconds of Redis's time. */
 const MAX_BATCH_CHANGES = 100;
 const MAX_BATCH_BYTES = 1_000_000;
+/** An indexed item is a few bytes, and costs Redis as much as hundreds. */
+const ITEM_INDEX_WEIGHT = 50;
 /** So many saves leave at once, so that Redis works on them while the next ones are prepared. */
 const EARLY_SEND_CHANGES = 32;
 
@@ -15,12 +17,14 @@ export type WordedResult = [word: Bytes, detail?: unknown, more?: unknown];
 export type ChangeResult = number | WordedResult;
 
 /** Changes that go in one script. */
-export class ChangeBatch {
+class ChangeBatch {
   readonly changes: Change[] = [];
   private bytes = 0;
 
+  constructor(private readonly maxBytes: number) {}
+
   get isFull(): boolean {
-    return this.changes.length >= MAX_BATCH_CHANGES || this.bytes >= MAX_BATCH_BYTES;
+    return this.changes.length >= MAX_BATCH_CHANGES || this.bytes >= this.maxBytes;
   }
 
   add(change: Change): void {
@@ -39,11 +43,20 @@ interface PendingSave {
  * cost does not depend on its size. Every other call of the repository sends those first.
  */
 export class WriteQueue {
-  private open = new ChangeBatch();
+  private readonly maxBytes: number;
+  private open: ChangeBatch;
   private waiters: PendingSave[] = [];
   private isKnownToBeAllowed = false;
 
-  constructor(private readonly store: EntityStore) {}
+  constructor(private readonly store: EntityStore) {
+    const onItems = store.schema.indexes.filter(({ parts }) => parts.some(({ items }) => items));
+    this.maxBytes = MAX_BATCH_BYTES / (onItems.length * ITEM_INDEX_WEIGHT || 1);
+    this.open = this.newBatch();
+  }
+
+  newBatch(): ChangeBatch {
+    return new ChangeBatch(this.maxBytes);
+  }
 
   enqueue(change: Change): Promise<ChangeResult> {
     return new Promise((resolve, reject) => {
@@ -59,7 +72,7 @@ export class WriteQueue {
   readonly flush = (): void => {
     const { open, waiters } = this;
     if (waiters.length === 0) return;
-    this.open = new ChangeBatch();
+    this.open = this.newBatch();
     this.waiters = [];
     this.send(open.changes).then(
       (results) => waiters.forEach((waiter, at) => waiter.resolve(results[at]!)),
