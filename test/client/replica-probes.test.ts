@@ -69,3 +69,18 @@ it("with 'nearest', reads from the near nodes, also when the delays change, and 
   await settle([0, 40, 40], '100');
   await settle([20, 80, 20], '101');
 });
+
+it('dials a promoted replica only as the master that it has become', async () => {
+  const { redis } = used;
+  const { client } = await used.start({ readFrom: 'replicaPreferred' });
+  const raws = new Map((await redis.replicas()).map((node) => [node.port, redis.connect(node)]));
+  for (const raw of raws.values()) await raw.config('RESETSTAT');
+
+  const { port } = await redis.failover();
+  await client.set('k', 1);
+
+  // Only this package's connections greet with CLIENT INFO.
+  const stats = await raws.get(port)!.info('commandstats');
+  expect(/cmdstat_client\|info:calls=(\d+)/.exec(stats)![1]).toBe('1');
+  await waitFor(async () => (await client.readPipeline().get('k').exec())![0][1] === '1');
+});

@@ -75,10 +75,11 @@ async function failOver(
   const meters = await Promise.all(
     [redis.sentinels, await redis.replicas()].map((some) => meter(redis, some)),
   );
-  const faultAt = performance.now();
+  const [faultAt, cpuBefore] = [performance.now(), process.cpuUsage()];
   if (fault === 'kill') await redis.kill(old);
   else await redis.connect(redis.sentinels[0]!).call('SENTINEL', 'FAILOVER', 'mymaster');
   const lastAt = Math.max(...(await Promise.all(resumed)));
+  const { user, system } = process.cpuUsage(cpuBefore);
   const [sentinels, nodes] = await Promise.all(meters.map((read) => read()));
 
   if (fault === 'kill') await redis.restart(old);
@@ -89,6 +90,7 @@ async function failOver(
     sentinels!.cpuMs,
     sentinels!.commands,
     nodes!.cpuMs,
+    (user + system) / 1000,
   ];
 }
 
@@ -137,7 +139,8 @@ printTable(
     'ms more until the last writes',
     "a sentinel's ms of CPU",
     'its commands',
-    "a replica's ms of CPU",
+    "a surviving node's ms of CPU",
+    "the apps' ms of CPU",
   ],
   rows,
 );

@@ -20,6 +20,8 @@ export class ReplicaSet implements WatchMember {
   masterLatency = new Latency();
 
   private readonly byAddress = new Map<string, Replica>();
+  /** Left alone until the hold ends: a fleet that dialled them would slow the new master down. */
+  private readonly promoted = new Set<string>();
   private samples: Sample[] = [];
   private readonly watch: ReplicationWatch;
   private isStarted = false;
@@ -29,7 +31,7 @@ export class ReplicaSet implements WatchMember {
   constructor(
     private readonly context: ClientContext,
     private readonly master: Lane,
-    private readonly listener: Omit<ReplicaListener, 'progressOf'>,
+    private readonly listener: Pick<ReplicaListener, 'changed' | 'reroute'>,
   ) {
     this.watch = ReplicationWatch.of(context.topology);
   }
@@ -90,23 +92,31 @@ export class ReplicaSet implements WatchMember {
   }
 
   private followTopology(): void {
+    if (!this.context.topology.isHolding) this.promoted.clear();
     const endpoints = this.context.topology.replicas.filter((at) => this.isPreferred(at));
     const wanted = new Map(endpoints.map((endpoint) => [formatAddress(endpoint), endpoint]));
-    for (const [address, replica] of this.byAddress) {
-      if (wanted.has(address)) continue;
-      this.byAddress.delete(address);
-      replica.retire();
-    }
+    for (const address of this.byAddress.keys()) if (!wanted.has(address)) this.drop(address);
     for (const [address, endpoint] of wanted) {
-      if (this.byAddress.has(address)) continue;
+      if (this.byAddress.has(address) || this.promoted.has(address)) continue;
       const progressOf = (info: Fields, wasFit: boolean): number =>
         replicaProgress(info, this.samples, wasFit && !this.master.connection);
+      const promoted = (): void => {
+        this.promoted.add(address);
+        this.drop(address);
+      };
       this.byAddress.set(
         address,
-        new Replica(this.context, endpoint, { ...this.listener, progressOf }),
+        new Replica(this.context, endpoint, { ...this.listener, progressOf, promoted }),
       );
     }
     this.all = [...this.byAddress.values()];
+  }
+
+  private drop(address: string): void {
+    const replica = this.byAddress.get(address);
+    this.byAddress.delete(address);
+    this.all = [...this.byAddress.values()];
+    replica?.retire();
   }
 
   private isPreferred({ host, port, announced }: Endpoint): boolean {

@@ -12,6 +12,8 @@ export interface ReplicaListener {
   progressOf(info: Fields, wasFit: boolean): number;
   /** It has been checked, or has failed. */
   changed(): void;
+  /** Its connection has closed while Sentinel promotes a replica, which is probably this one. */
+  promoted(): void;
   /** Reads that it can no longer answer. */
   reroute(calls: Call[]): void;
 }
@@ -23,6 +25,7 @@ export class Replica {
   /** The highest write mark that it has passed. */
   passed = UNFIT;
   isChecked = false;
+  private isRetired = false;
 
   constructor(
     context: ClientContext,
@@ -35,7 +38,8 @@ export class Replica {
       onRequeue: () => this.setProgress(UNFIT),
       onChange: () => {
         const { isUnreachable, connection } = this.lane;
-        if (isUnreachable) this.setProgress(UNFIT);
+        if (!connection && context.topology.isHolding && !this.isRetired) listener.promoted();
+        else if (isUnreachable) this.setProgress(UNFIT);
         else if (connection) void askReplication(connection).then((answer) => this.take(answer));
       },
     });
@@ -52,6 +56,7 @@ export class Replica {
 
   /** Moves its reads elsewhere, those in flight too. */
   retire(): void {
+    this.isRetired = true;
     this.lane.link.stop();
     this.setProgress(UNFIT);
     this.lane.close('the replica has left.');
