@@ -46,6 +46,8 @@ async function bundle(format, files) {
     chunkFileNames: 'chunks/[name].js',
     plugins: format === 'cjs' ? [REQUIRE_IN_PLACE] : [],
     comments: { jsdoc: false },
+    // One other character makes Node decode and parse the whole file the slow way.
+    charset: 'ascii',
   });
   await bundler.close();
 }

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { printTable, printTarget } from '../harness/report.js';
 
-const ROUNDS = 9;
+const ROUNDS = 15;
 
 function importMs(name: string): number {
   const program = `
