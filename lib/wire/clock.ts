@@ -6,14 +6,18 @@ import hooks from 'node:perf_hooks';
 import timers from 'node:timers';
 
 export const { performance } = hooks;
-export const {
-  setTimeout,
-  clearTimeout,
-  setInterval,
-  clearInterval,
-  setImmediate,
-  clearImmediate,
-} = timers;
+export const setTimeout = real('setTimeout');
+export const clearTimeout = real('clearTimeout');
+export const setInterval = real('setInterval');
+export const clearInterval = real('clearInterval');
+export const setImmediate = real('setImmediate');
+export const clearImmediate = real('clearImmediate');
+
+/** Vitest and sinon fake `node:timers` too, perhaps before this loads. Their clock has the original. */
+function real<Name extends keyof typeof timers>(name: Name): (typeof timers)[Name] {
+  const { clock } = timers[name] as { clock?: Record<string, (typeof timers)[Name]> };
+  return clock?.[`_${name}`] ?? timers[name];
+}
 
 /** Runs once this tick's callbacks and promises have. Only `process` has it, so it may be a fake. */
 export const nextTick: (run: () => void) => unknown =

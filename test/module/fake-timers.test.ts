@@ -1,3 +1,6 @@
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { afterAll, afterEach, beforeAll, expect, it, jest } from '@jest/globals';
 import {
   getRedisRepositoryToken,
@@ -59,4 +62,15 @@ it('takes no notice of fake time, and goes on when real timers are back', async 
 
   expect([await queued, await client.ping()]).toEqual(['PONG', 'PONG']);
   expect(events).toEqual([]);
+});
+
+it('answers under fake timers that were there before the package was imported', async () => {
+  const program = fileURLToPath(new URL('fixtures/fake-timers-app.js', import.meta.url));
+  const env = { ...process.env, ...redis.env() };
+  const { stdout } = await promisify(execFile)(process.execPath, [program], {
+    env,
+    timeout: 25_000,
+  });
+
+  expect(stdout).toBe('PONG\n');
 });
