@@ -45,7 +45,7 @@ const PROMOTING = new Set(['select_slave', 'send_slaveof_noone', 'wait_promotion
 
 /**
  * Asks one sentinel about one group. Rejects only if the connection fails.
- * @param recent A report whose replicas and peers will do, so long as the master is the same.
+ * @param recent A report whose replicas and peers will do, so long as the group looks the same.
  */
 export async function observe(
   sentinel: Connection,
@@ -69,7 +69,9 @@ export async function observe(
     const report = toReport(askedAt, fields, address, records(replicas), records(peers));
     if (!recent) return { kind: 'report', report };
     const isSame = [report.master, addressOf(fields)].every((at) => sameAddress(at, recent.master));
-    if (!isSame) return await observe(sentinel, masterName);
+    const isSameSize =
+      report.replicaCount === recent.replicaCount && report.peerCount === recent.peerCount;
+    if (!isSame || !isSameSize) return await observe(sentinel, masterName);
     const { replicas: known, peers: others, holdsDownVotes } = recent;
     return {
       kind: 'report',
@@ -81,6 +83,10 @@ export async function observe(
     if (message.includes('No such master')) return listMasters(sentinel);
     return { kind: 'refused', reason: message };
   }
+}
+
+export function isHealthy({ isMasterDown, replicas }: GroupReport): boolean {
+  return !isMasterDown && replicas.every((one) => one.isUp && one.isLinked && one.isReplica);
 }
 
 function toReport(

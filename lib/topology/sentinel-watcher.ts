@@ -7,7 +7,7 @@ import { Link } from '../wire/link.js';
 import type { Argument } from '../wire/resp.js';
 import type { Endpoint } from '../wire/socket.js';
 import { afterReading } from '../wire/timers.js';
-import { type GroupReport, type Observation, observe } from './observe.js';
+import { type GroupReport, isHealthy, type Observation, observe } from './observe.js';
 
 export interface WatcherHost {
   masterNames(): string[];
@@ -33,6 +33,9 @@ const ANSWER_TIMEOUT_MS = 1_000;
 const STABLE_POLL_MS = 1_000;
 const UNSTABLE_POLL_MS = 400;
 const SPREAD_MS = 150;
+/** How long the lists of replicas and peers will do. They are three quarters of a poll's cost. */
+const LISTS_MS = 500;
+const CALM_LISTS_MS = 5_000;
 /** A promotion comes about 100 ms after its election at the soonest. */
 const UNSUBSCRIBED_POLL_MS = 40;
 /** One address may stand for several sentinels, so a useless one is not the last word at once. */
@@ -56,8 +59,9 @@ export class SentinelWatcher {
   private isPollDue = false;
   /** Groups that it was elected to lead after the last poll began. */
   private readonly elections = new Set<string>();
-  /** Until then, and until the next event, the last lists of replicas and peers will do. */
-  private listsUntil = 0;
+  private listedAt = -Infinity;
+  /** When it last told of an event. `Infinity` if its ACL keeps some from us. */
+  private eventAt = 0;
   private isSpreading = false;
   private dials = 0;
   private startedAt = 0;
@@ -147,13 +151,15 @@ export class SentinelWatcher {
 
   private listen(connection: Connection): void {
     this.dials++;
-    this.listsUntil = 0;
+    this.listedAt = -Infinity;
+    this.eventAt = performance.now();
     connection.onPush = ([, event, text]) => this.hear(String(event), String(text));
     this.cannotSubscribe = false;
     for (const event of [...URGENT_EVENTS, ...OTHER_EVENTS]) {
       connection.call(['SUBSCRIBE', event]).catch((error) => {
-        if (error instanceof ReplyError && VITAL_EVENTS.includes(event))
-          this.cannotSubscribe = true;
+        if (!(error instanceof ReplyError)) return;
+        this.eventAt = Infinity;
+        if (VITAL_EVENTS.includes(event)) this.cannotSubscribe = true;
       });
     }
     connection.call(['SENTINEL', 'MYID']).then(
@@ -164,7 +170,8 @@ export class SentinelWatcher {
   }
 
   private hear(event: string, text: string): void {
-    this.listsUntil = 0;
+    this.listedAt = -Infinity;
+    this.eventAt = Math.max(this.eventAt, performance.now());
     if (URGENT_EVENTS.includes(event)) this.poll();
     else this.pollSoon();
     if (event !== '+elected-leader') return;
@@ -178,8 +185,8 @@ export class SentinelWatcher {
     this.polling = connection;
     this.isPollDue = false;
     const elections = [...this.elections];
-    const hasLists = performance.now() < this.listsUntil;
-    if (!hasLists) this.listsUntil = performance.now() + STABLE_POLL_MS / 2;
+    const hasLists = performance.now() - this.listedAt < (this.isCalm() ? CALM_LISTS_MS : LISTS_MS);
+    if (!hasLists) this.listedAt = performance.now();
     const cancelTimeout = afterReading(ANSWER_TIMEOUT_MS, () =>
       connection.close(new Error(`no answer within ${ANSWER_TIMEOUT_MS} ms`)),
     );
@@ -204,6 +211,14 @@ export class SentinelWatcher {
     this.planNext();
     if (this.isPollDue) this.poll();
     this.host.changed(this);
+  }
+
+  /** Whether all is well and has been for a while, so that an event would tell of any trouble. */
+  private isCalm(): boolean {
+    if (this.host.isUnstable() || performance.now() - this.eventAt < CALM_LISTS_MS) return false;
+    return [...this.observations.values()].every(
+      (seen) => seen.kind === 'report' && isHealthy(seen.report),
+    );
   }
 
   private planNext(): void {

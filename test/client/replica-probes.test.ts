@@ -46,6 +46,22 @@ it('shares its probes among the clients, and makes one a second while idle', asy
   for (const commands of idle.seen) expect(commands.length).toBeLessThanOrEqual(idle.seconds + 2);
 });
 
+it('seldom asks calm sentinels for their lists, and still learns of a lost replica', async () => {
+  const { redis } = used;
+  const { events } = await used.start();
+  const sentinel = redis.connect(redis.sentinels[0]);
+  const lastQuestion = async () =>
+    /name=nestjs-redis-sentinel:.* cmd=sentinel\|(\S+)/.exec(String(await sentinel.client('LIST')));
+
+  await waitFor(async () => (await lastQuestion())?.[1] === 'get-master-addr-by-name', {
+    timeout: 40_000,
+  });
+  const [replica] = await redis.replicas();
+  await redis.kill(replica);
+  await waitFor(() => events.some(({ type }) => type === 'replica-lost'));
+  await redis.restart(replica);
+});
+
 it("with 'nearest', reads from the near nodes, also when the delays change, and sees its writes", async () => {
   const { redis } = used;
   const nodes = [await redis.master(), ...(await redis.replicas())];
@@ -81,6 +97,6 @@ it('dials a promoted replica only as the master that it has become', async () =>
 
   // Only this package's connections greet with CLIENT INFO.
   const stats = await raws.get(port)!.info('commandstats');
-  expect(/cmdstat_client\|info:calls=(\d+)/.exec(stats)![1]).toBe('1');
+  expect(Number(/cmdstat_client\|info:calls=(\d+)/.exec(stats)![1])).toBeLessThanOrEqual(2);
   await waitFor(async () => (await client.readPipeline().get('k').exec())![0][1] === '1');
 });

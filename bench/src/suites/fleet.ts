@@ -103,7 +103,8 @@ for (const size of [1, FLEET]) {
     const services = apps.map((app) => app.get(RedisSentinelService));
 
     if (size > 1) {
-      await sleep(2_000);
+      // Until the apps take the deployment for calm.
+      await sleep(6_000);
       const idle = await idleFor(redis);
       const each = (at: number, key: keyof Usage, seconds = IDLE_MS / 1000): number =>
         (idle[at]![key] - bare[at]![key]) / size / seconds;
