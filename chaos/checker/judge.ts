@@ -48,6 +48,8 @@ export function judge(
     switch (kind) {
       case 'lost':
         return !destroysData && (isPlanned || settings.waitForReplicas !== 0);
+      case 'lock-vanished':
+        return !destroysData;
       case 'rejected':
         return !mayReject(operation!);
       case 'message-lost':

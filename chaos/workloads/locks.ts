@@ -34,6 +34,7 @@ function contend(load: Load): void {
             if (error.code !== 'LOCK_LOST' && error.code !== 'LOCK_TIMEOUT') throw error;
             // It would count as a success, and so hide a lock that never comes free.
             if (!tenure) throw Object.assign(error, { code: 'OUTCOME_UNKNOWN' });
+            tenure.hasVanished = error.message.includes('Redis no longer had it');
           });
         return tenure;
       }),
