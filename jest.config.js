@@ -29,5 +29,7 @@ export default {
   maxWorkers: 2,
   // A worker keeps every test file's modules, and needs more than the default 500 ms to free them.
   workerGracefulExitTimeout: 5_000,
+  // And near the heap's limit it would spend its time collecting.
+  workerIdleMemoryLimit: '600MB',
   testTimeout: 60_000,
 };
