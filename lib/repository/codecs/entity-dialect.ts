@@ -85,7 +85,9 @@ export function needsCodec(value: object): string {
 /** Rows of an ORM and DTOs are stored by their data, so classes and odd properties are left out. */
 function simplify(value: object, warn?: Warn): object | string {
   if (Array.isArray(value))
-    return prototypeOf(value) === Array.prototype ? value : Array.from<unknown>(value);
+    return prototypeOf(value) === Array.prototype
+      ? (value as unknown[])
+      : Array.from<unknown>(value);
   if (Buffer.isBuffer(value)) return Buffer.from(value.buffer, value.byteOffset, value.length);
   if (types.isSet(value)) return new Set(value);
   if (types.isMap(value)) return new Map(value);
