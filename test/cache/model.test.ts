@@ -149,6 +149,8 @@ it.each(SEEDS)('no read is older than an eviction that had resolved (seed %d)', 
     }
     evicted[key] = Math.max(evicted[key], version);
     noteDeliveries();
+    // Now is when an older load or copy would show.
+    await crowd(2, (i) => take({ ...step, app: (app + i) % apps.length, action: 'getOrSet' }));
   }
 
   async function inject({ app, action, ms }: Step) {
@@ -163,7 +165,7 @@ it.each(SEEDS)('no read is older than an eviction that had resolved (seed %d)', 
     else await raw.config('SET', 'maxmemory', '0');
   }
 
-  function take(step: Step) {
+  function take(step: Step): Promise<unknown> {
     const isOneOf = (actions: readonly string[]) => actions.includes(step.action);
     return (isOneOf(READS) ? read : isOneOf(CHANGES) ? change : inject)(step).catch((error) => {
       if (!/^the source/.test(error.message)) violations.push({ ...step, error });
