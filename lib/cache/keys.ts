@@ -79,10 +79,12 @@ export function nameStamp(name: string): string {
 export function tagStamps(tags: unknown, owner: string, limit = Infinity): string[] {
   if (!Array.isArray(tags)) throw badTags(owner, `${show(tags)} is not an array.`);
   if (tags.length > limit) throw badTags(owner, `an entry can have ${limit} at most.`);
-  const stamps: string[] = [];
-  for (const tag of tags as unknown[]) {
+  // Of its final size at once: one that grows has room for seventeen, on every hit.
+  const stamps = new Array<string>(tags.length);
+  for (let i = 0; i < stamps.length; i++) {
+    const tag: unknown = tags[i];
     if (typeof tag !== 'string') throw badTags(owner, `${show(tag)} is not a string.`);
-    stamps.push(TAG + word(tag));
+    stamps[i] = TAG + word(tag);
   }
   return stamps;
 }

@@ -33,17 +33,20 @@ export class ReadThrough {
     return this.count(call, value) ? value : undefined;
   }
 
-  async getOrLoad(call: CacheCall): Promise<unknown> {
-    const { lookup, runner } = this.tools;
+  /** The value, or a promise of it. It is not async, which would slow every hit. */
+  getOrLoad(call: CacheCall): unknown {
+    const { lookup, runner, stats } = this.tools;
     const pending = this.tools.pendingEvictions();
-    let value = pending ? UNREADABLE : lookup.recall(call);
-    let reading: Reading;
-    if (value === UNREADABLE) {
-      if (runner.isStarting(call.key)) return call.load();
-      reading = await lookup.read(call);
-      value = this.serve(call, reading, pending);
+    const recalled = pending ? UNREADABLE : lookup.recall(call);
+    if (recalled !== UNREADABLE) {
+      stats.hit(call.policy.name);
+      return recalled;
     }
-    return this.count(call, value) ? value : this.load(call, reading, pending);
+    if (runner.isStarting(call.key)) return call.load();
+    return lookup.read(call).then((reading) => {
+      const value = this.serve(call, reading, pending);
+      return this.count(call, value) ? value : this.load(call, reading, pending);
+    });
   }
 
   /** The calls are for different entries, and their loads go through `batch`. */

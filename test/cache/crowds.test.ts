@@ -54,7 +54,7 @@ describe('a large value', () => {
     const { cache } = await startDirect();
     await cache.set('key', large, { tags });
     const before = await sentBytes(server);
-    const values = await crowd(100, (i) => cache.get('key', { tags: i % 2 ? tags : [] }));
+    const values = await crowd(600, (i) => cache.get('key', { tags: i % 2 ? tags : [] }));
     expect(values.every((value) => value === large)).toBe(true);
     expect((await sentBytes(server)) - before).toBeLessThan(1.5 * large.length);
   });

@@ -123,6 +123,7 @@ describe('the memory tier', () => {
       const policy = new CachePolicy('test', '', {}, client.settings);
       const [a, key] = ['a', 'key'].map((id) => ({
         policy,
+        id,
         key: `entry::${id}`,
         tags: () => [],
         load() {},

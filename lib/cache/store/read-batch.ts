@@ -22,9 +22,16 @@ export class EntryRead<T> {
     readonly shared: SharedStamps,
     readonly tags: readonly string[],
     readonly tagsPlace: number,
+    /** A read of the same entry with other tags. */
+    readonly earlier?: EntryRead<T>,
   ) {
     this.result = new Promise((tell) => (this.tell = tell));
   }
+}
+
+interface NameReads<T> extends SharedStamps {
+  readonly prefix: string;
+  readonly byId: Map<string, EntryRead<T>>;
 }
 
 /** The keys of one `MGET`, and who waits for which. Each entry is among them once. */
@@ -32,10 +39,12 @@ export class ReadBatch<T> {
   readonly names: string[] = [];
   readonly entries: EntryRead<T>[] = [];
   readonly others: { place: number; count: number; tell(values?: MgetReply): void }[] = [];
+  /** How many different entries it reads. */
+  size = 0;
   /** It has been handed to the store, and takes further keys until its turn comes. */
   isQueued = false;
-  private readonly byKey = new Map<string, EntryRead<T>>();
-  private readonly shared = new Map<string, SharedStamps>();
+  /** By `entryPrefix`, and then by id, which spares each read the hashing of a new string. */
+  private readonly byName = new Map<string, NameReads<T>>();
 
   constructor(private readonly prefix: string) {}
 
@@ -43,17 +52,23 @@ export class ReadBatch<T> {
     return this.names.length >= MAX_BATCH_KEYS;
   }
 
-  addEntry({ key, policy }: CacheCall, tags: readonly string[]): Promise<T> {
-    const earlier = this.byKey.get(key);
-    if (earlier && isSameList(earlier.tags, tags)) return earlier.result;
-    let shared = this.shared.get(policy.entryPrefix);
-    if (!shared) {
-      shared = { names: policy.stamps, place: this.push(policy.stamps) };
-      this.shared.set(policy.entryPrefix, shared);
+  addEntry({ id, key, policy }: CacheCall, tags: readonly string[]): Promise<T> {
+    let named = this.byName.get(policy.entryPrefix);
+    if (!named) {
+      const { entryPrefix, stamps } = policy;
+      // Joined, it is one flat string, which each key is quicker to copy from.
+      const prefix = [this.prefix, entryPrefix].join('');
+      named = { names: stamps, place: this.push(stamps), prefix, byId: new Map() };
+      this.byName.set(entryPrefix, named);
     }
-    const place = earlier?.place ?? this.names.push(this.prefix + key) - 1;
-    const read = new EntryRead<T>(key, place, shared, tags, this.push(tags));
-    this.byKey.set(key, read);
+    const earlier = named.byId.get(id);
+    for (let read = earlier; read; read = read.earlier) {
+      if (isSameList(read.tags, tags)) return read.result;
+    }
+    if (!earlier) this.size++;
+    const place = earlier?.place ?? this.names.push(named.prefix + id) - 1;
+    const read = new EntryRead<T>(key, place, named, tags, this.push(tags), earlier);
+    named.byId.set(id, read);
     this.entries.push(read);
     return read.result;
   }

@@ -25,7 +25,7 @@ export class EntryReader {
     const { timeout } = call.policy;
     const batch = this.batchFor(timeout);
     const reading = batch.addEntry(call, tags);
-    if (batch.entries.length === SEND_EARLY_AT && !call.batch) void this.send(batch, timeout);
+    if (batch.size === SEND_EARLY_AT && !call.batch) void this.send(batch, timeout);
     return reading;
   }
 
@@ -46,9 +46,8 @@ export class EntryReader {
       return batch.names;
     };
     const reply = await this.store.fetch(close, timeout);
-    // Each in a turn of its own. Replies that come together would otherwise have their callers
-    // move in step, and Redis and this process would wait for each other.
-    if (batch.entries.length >= SEND_EARLY_AT) await new Promise((go) => setImmediate(go));
+    // Each in a turn of its own, so that the values of one are garbage before the next is parsed.
+    if (batch.isFull) await new Promise((go) => setImmediate(go));
     // Asked again, as an eviction may have become owed meanwhile.
     if (reply === NO_ANSWER || !this.store.breaker.allowsReads) {
       close();

@@ -10,7 +10,7 @@ export interface ReplyWait {
   readonly since: number;
   /** Once it is sent: the process's work so far, and the idle time at which it is late. */
   sent?: { work: number; lateAt: number };
-  expire(): void;
+  expire?: () => void;
 }
 
 /**
@@ -48,12 +48,14 @@ export class ReplyTimeouts {
   end(wait: ReplyWait): void {
     this.workDone = Math.max(this.workDone, wait.sent?.work ?? 0);
     this.open.get(wait.timeout)?.delete(wait);
+    // V8 keeps a Set's former tables until a full collection, and through this the whole reply.
+    wait.expire = undefined;
   }
 
   expireAll(): void {
     this.timer.stop();
     for (const waits of this.open.values()) {
-      for (const wait of waits) if (waits.delete(wait)) wait.expire();
+      for (const wait of waits) if (waits.delete(wait)) wait.expire?.();
     }
   }
 
@@ -68,7 +70,7 @@ export class ReplyTimeouts {
         const idleLeft = (wait.sent?.lateAt ?? Infinity) - idleTime();
         if (idleLeft <= 0 || (due <= now && stalledSince + timeout <= checkedAt)) {
           waits.delete(wait);
-          wait.expire();
+          wait.expire?.();
           continue;
         }
         // If this check is late, the process was busy, and its request may have left as late.
