@@ -1,6 +1,14 @@
 import { isIP } from 'node:net';
-import { z } from 'zod';
 import { type Duration, toMilliseconds } from '../options/duration.js';
+import {
+  custom,
+  group,
+  listOf,
+  recordOf,
+  type Remark,
+  Schema,
+  type ValueOf,
+} from '../options/schema.js';
 import type { RedisSettings, SentinelDeploymentOptions } from './deployment-types.js';
 
 /** The kit's own login, which keeps replication and faults working under any `acl`. */
@@ -15,66 +23,98 @@ const RESERVED_SETTING =
 export const isLoopback = (address: string): boolean =>
   address === '::1' || (isIP(address) === 4 && address.startsWith('127.'));
 
+const isText = (value: unknown): value is string => typeof value === 'string';
+
+const withDefault = <T>(schema: Schema<T>, fallback: unknown): Schema<T> =>
+  new Schema((value = fallback, remarks) => schema.read(value, remarks));
+
+const matching = (pattern: RegExp, message: string): Schema<string> =>
+  custom((value) => isText(value) && pattern.test(value), message);
+
+const between = (min: number, max: number): Schema<number> =>
+  custom(
+    (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max,
+    `must be a whole number from ${min} to ${max}`,
+  );
+
 // Redis writes names back to its files unquoted, and sentinels gossip them separated by commas.
-const name = z
-  .string()
-  .regex(
-    /^[^\s\p{Cc}"'\\,]{1,256}$/u,
-    'must be 1 to 256 characters without spaces, quotes, backslashes or commas',
-  );
-const username = name.refine((value) => value !== ADMIN_USER, 'is taken by the deployment itself');
-const password = z.string().max(4096);
-const rules = z
-  .union([z.string(), z.array(z.string())])
-  .default('~* &* +@all')
-  .transform((value) => [value].flat().join(' ').split(/\s+/).filter(Boolean));
-const count = z.int().min(0).max(MAX_NODES);
+const name = matching(
+  /^[^\s\p{Cc}"'\\,]{1,256}$/u,
+  'must be 1 to 256 characters without spaces, quotes, backslashes or commas',
+);
+const username = name
+  .refine((value) => value !== ADMIN_USER, { error: 'is taken by the deployment itself' })
+  .optional();
+const password = matching(/^.{0,4096}$/s, 'must be a string of at most 4096 characters').optional();
+const rules = new Schema((value = '~* &* +@all', remarks) => {
+  const lines = [value].flat();
+  if (!lines.every(isText)) remarks.push({ path: [], message: 'must be one or more strings' });
+  return lines.filter(isText).join(' ').split(/\s+/).filter(Boolean);
+});
+const count = between(0, MAX_NODES);
+const isHostName = (value: unknown): boolean => isText(value) && /^[\w.:-]+$/.test(value);
+/** `toMilliseconds` checks it. */
+const duration = new Schema((value) => value as Duration);
 
-const settings = z
-  .record(z.string(), z.union([z.string(), z.number(), z.boolean()]))
-  .superRefine((value, context) => {
-    for (const key of Object.keys(value)) {
-      const refuse = (message: string): void =>
-        context.addIssue({ code: 'custom', path: [key], message });
-      if (!/^[a-z][\w.-]*$/i.test(key)) refuse('is not the name of a Redis setting');
-      if (RESERVED_SETTING.test(key)) refuse('is set by the deployment itself');
-    }
-  })
-  .transform((value) =>
-    Object.fromEntries(Object.entries(value).map(([key, item]) => [key, settingText(item)])),
-  );
+const settingValues = recordOf(
+  custom<RedisSettings[string]>(
+    (value) => isText(value) || typeof value === 'boolean' || Number.isFinite(value),
+    'must be a string, a number or a boolean',
+  ),
+  'must be an object',
+);
+const settings = new Schema((value, remarks) => {
+  const entries = Object.entries(settingValues.read(value, remarks));
+  for (const [key] of entries) {
+    const remark = (message: string): void => void remarks.push({ path: [key], message });
+    if (!/^[a-z][\w.-]*$/i.test(key)) remark('is not the name of a Redis setting');
+    if (RESERVED_SETTING.test(key)) remark('is set by the deployment itself');
+  }
+  return Object.fromEntries(entries.map(([key, item]) => [key, settingText(item)]));
+});
 
-const schema = z.strictObject({
-  masters: z
-    .array(name)
-    .min(1)
-    .refine((names) => new Set(names).size === names.length, 'must not repeat a name')
-    .default(['mymaster']),
+const schema = group({
+  masters: withDefault(
+    listOf(name, 'must be a list of names')
+      .refine((names) => names.length > 0, { error: 'must not be empty' })
+      .refine((names) => new Set(names).size === names.length, { error: 'must not repeat a name' }),
+    ['mymaster'],
+  ),
   replicas: count.optional(),
-  sentinels: count.default(3),
-  username: username.optional(),
-  password: password.optional(),
+  sentinels: withDefault(count, 3),
+  username,
+  password,
   acl: rules,
-  sentinelUsername: username.optional(),
-  sentinelPassword: password.optional(),
+  sentinelUsername: username,
+  sentinelPassword: password,
   sentinelAcl: rules,
-  tls: z.boolean().default(false),
-  host: z
-    .string()
-    .refine(isLoopback, 'must be a loopback address, such as 127.0.0.1 or ::1')
-    .default('127.0.0.1'),
-  announceHostnames: z
-    .union([z.boolean(), z.array(z.string().regex(/^[\w.:-]+$/, 'must be a host name')).min(1)])
-    .optional(),
-  downAfter: z.custom<Duration>().default('1s'),
-  failoverTimeout: z.custom<Duration>().default('3s'),
-  config: settings.default({}),
-  port: z.int().min(1).max(65_535).optional(),
-  dir: z.string().min(1).optional(),
+  tls: withDefault(
+    custom<boolean>((value) => typeof value === 'boolean', 'must be true or false'),
+    false,
+  ),
+  host: withDefault(
+    custom<string>(
+      (value) => isText(value) && isLoopback(value),
+      'must be a loopback address, such as 127.0.0.1 or ::1',
+    ),
+    '127.0.0.1',
+  ),
+  announceHostnames: custom<boolean | string[]>(
+    (value) =>
+      Array.isArray(value)
+        ? value.length > 0 && value.every(isHostName)
+        : typeof value === 'boolean',
+    'must be true, false or a list of host names',
+  ).optional(),
+  downAfter: withDefault(duration, '1s'),
+  failoverTimeout: withDefault(duration, '3s'),
+  config: withDefault(settings, {}),
+  port: between(1, 65_535).optional(),
+  dir: matching(/./s, 'must be a path').optional(),
 });
 
 /** The options, checked and with every default filled in. */
-export type DeploymentPlan = Omit<z.output<typeof schema>, 'announceHostnames'> & {
+export type DeploymentPlan = Omit<ValueOf<typeof schema>, 'announceHostnames'> & {
   replicas: number;
   hosts: string[];
   quorum: number;
@@ -112,10 +152,11 @@ function settingText(value: RedisSettings[string]): string {
   return String(value);
 }
 
-function parse<T>(type: z.ZodType<T>, value: unknown, subject: string): T {
-  const result = type.safeParse(value);
-  if (result.success) return result.data;
-  const problems = result.error.issues.map(({ path, message }) =>
+function parse<T>(type: Schema<T>, value: unknown, subject: string): T {
+  const remarks: Remark[] = [];
+  const result = type.read(value, remarks);
+  if (remarks.length === 0) return result;
+  const problems = remarks.map(({ path, message }) =>
     path.length > 0 ? `${path.join('.')}: ${message}` : message,
   );
   return refuse(problems.join('; '), subject);
