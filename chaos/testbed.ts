@@ -10,6 +10,8 @@ import type { Entry } from './network/timeline.js';
 import type { RunOptions } from './options.js';
 import { WORKLOADS } from './workloads/index.js';
 
+/** From `SENTINEL FAILOVER` until a replica is master. */
+const PROMOTION_MS = 150;
 const RUSH_MS = 120;
 /** A fault that waits for a step of a failover ends by then, even if the step never comes. */
 const LONGEST_FAULT_MS = 9000;
@@ -110,10 +112,9 @@ export class Testbed {
       ...(await this.checkLossReports(trial, found)),
     ];
 
-    // On a busy machine Sentinel can take the master for dead, and that failover is not planned.
     const isCalm = !deployment.timeline
       .since(trial.faultAt)
-      .some(({ text }) => /^\+odown/.test(text));
+      .some((entry) => isSecondFault(entry, trial.faultAt));
     const { isPlanned, destroysData } = trial.fault.kind;
     const first = trial.events.find(({ type }) => /^(writes-lost|failover-started)$/.test(type));
     const wasEmptyInUse = destroysData && first?.type === 'writes-lost';
@@ -172,4 +173,15 @@ export class Testbed {
     this.lostEarlier = lost;
     return anomalies;
   }
+}
+
+/**
+ * A busy machine adds faults of its own to a planned failover: Sentinel takes the master for dead,
+ * or an app stands still from the election to the promotion, as in `planned-app-frozen`.
+ */
+function isSecondFault({ at, text }: Entry, faultAt: number): boolean {
+  const stall = Number(/^the event loop stood still for (\d+)/.exec(text)?.[1]);
+  return (
+    text.startsWith('+odown') || (stall >= PROMOTION_MS && at - stall < faultAt + 2 * PROMOTION_MS)
+  );
 }

@@ -29,7 +29,7 @@ function contend(load: Load): void {
           }
         };
         await locks
-          .withLock(load.prefix + ttl, work, { ttl, wait: '6s', client: 'locks' })
+          .withLock(load.prefix + ttl, work, { ttl, wait: '10s', client: 'locks' })
           .catch((error: lib.RedisSentinelError) => {
             if (error.code !== 'LOCK_LOST' && error.code !== 'LOCK_TIMEOUT') throw error;
             // It would count as a success, and so hide a lock that never comes free.
