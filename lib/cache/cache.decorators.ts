@@ -29,7 +29,7 @@ function decorator(kind: CacheDeclaration['kind'], options: unknown): AsyncMetho
       // Not async, which would cost a hit from memory two more promises.
       try {
         const binder = this?.[BINDER];
-        if (!binder) {
+        if (!this || !MethodBinder.is(binder)) {
           warnOfNoCache(prototype, owner);
           return Promise.resolve(method.apply(this, args));
         }

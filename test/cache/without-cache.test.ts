@@ -35,6 +35,14 @@ const callAll = async (it: InstanceType<ReturnType<typeof counter>>) => [
 ];
 
 describe('an instance that the cache cannot reach', () => {
+  it('just runs its methods under useMocker', async () => {
+    const type = counter();
+    const module = await Test.createTestingModule({ providers: [type] })
+      .useMocker(() => ({}))
+      .compile();
+    expect(await callAll(module.get(type))).toEqual([1, 2, 3, 4]);
+  });
+
   it('just runs its methods, and in a test says nothing', async () => {
     const warn = jest.spyOn(Logger.prototype, 'warn');
     const type = counter();

@@ -43,12 +43,17 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
     this.#caches = caches;
   }
 
+  /** A test's `useMocker` injects a mock in its place, which may even pass `instanceof`. */
+  static is(value: unknown): value is MethodBinder {
+    return typeof value === 'object' && value !== null && #modules in value;
+  }
+
   /** Checks every decorator's options, and reaches the instances that Nest did not construct. */
   onModuleInit(): void {
     this.#checked = this.#survey().flatMap((binding) => {
       const { instance, prototype } = binding.host;
       const earlier = (instance as Bound | undefined)?.[BINDER];
-      if (instance && (!earlier || earlier.#hasShutDown)) {
+      if (instance && (!MethodBinder.is(earlier) || earlier.#hasShutDown)) {
         Reflect.defineProperty(instance, BINDER, { value: this, configurable: true });
       }
       return declarationsOf(prototype).map((declaration) => this.#handler(binding, declaration));
