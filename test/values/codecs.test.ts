@@ -35,8 +35,13 @@ describe.each(SPELLINGS)('codecs in the %s', (_, spellingOf) => {
 
   it.each([
     ['Decimal', price],
-    ['DateTime', at],
-    ['ObjectId', ref],
+    // A repository stores these by their properties, and warns.
+    ...(spellingOf === cacheSpelling
+      ? [
+          ['DateTime', at],
+          ['ObjectId', ref],
+        ]
+      : []),
   ])('are named as the remedy for a %s', (name, value) => {
     expect(() => spellingOf().write({ list: [value] })).toThrow(
       new RegExp(`\\.list\\[0\\] is an instance of ${name}.*codecs`),
