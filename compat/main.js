@@ -4,7 +4,7 @@ import { ensureDependencies } from '../scripts/dependencies.js';
 import { ensureRedisServer } from '../scripts/redis-server.js';
 import { FreshApp } from './fresh-app.js';
 import { GettingStarted } from './getting-started.js';
-import { APPS, NODE_VERSIONS, untestedPeers } from './matrix.js';
+import { APPS, untestedPeers } from './matrix.js';
 import { commitSnapshot, installNode, packTarball } from './sources.js';
 import { Workspace } from './workspace.js';
 
@@ -22,7 +22,7 @@ const apps = APPS.filter(({ name }) => isPicked(name)).map((row) => new FreshApp
 const tally = { passed: 0, failed: 0 };
 
 const tarball = step('pack', () => packTarball(workspace));
-const nodes = (apps.length > 0 ? NODE_VERSIONS : []).map((version) => ({
+const nodes = [...new Set(apps.map(({ row }) => row.node))].map((version) => ({
   version,
   bin: step(`install Node ${version}`, () => installNode(workspace, version)),
 }));
@@ -53,7 +53,7 @@ await Promise.allSettled([
 if (page) await Promise.allSettled([step('getting-started: run', () => page.run(), pageReady)]);
 await Promise.all(
   nodes.map(async ({ version, bin }) => {
-    for (const { app, compiled } of builds) {
+    for (const { app, compiled } of builds.filter(({ app }) => app.row.node === version)) {
       const title = `${app.row.name}: run on Node ${version}`;
       await Promise.allSettled([step(title, (dir) => app.test(dir), bin, compiled)]);
     }

@@ -4,8 +4,8 @@ import { readFileSync } from 'node:fs';
 
 export const manifest = JSON.parse(readFileSync(new URL('../package.json', import.meta.url)));
 
-/** Every app runs on each of these. */
-export const NODE_VERSIONS = [`${manifest.engines.node.replace('>=', '')}.0`, '24'];
+/** An app's Node goes with its other versions, so each Nest major runs on both. */
+const NODE = { lowest: `${manifest.engines.node.replace('>=', '')}.0`, newest: '24' };
 
 /** Peers that the package never imports: it only has their shape. Any version installs beside it. */
 const SHAPES = { '@nestjs/throttler': '^6', keyv: '^5' };
@@ -78,6 +78,7 @@ function app({ nest, ioredis, versions }, ...traits) {
       '-',
     ),
     isEsm,
+    node: NODE[versions],
     has: (trait) => traits.includes(trait),
     absent,
     omittedSources: lacking.flatMap((trait) => trait.sources ?? []),
