@@ -83,8 +83,10 @@ class DivertedPipeline extends WithoutConstructor {
     return this;
   }
 
-  override exec(callback?: Callback): Promise<unknown> {
-    if (this._transactions > 0) return super.exec(callback);
+  override exec(...args: [callback?: Callback]): Promise<unknown> {
+    // An `undefined` would be sent as an argument of EXEC.
+    if (this._transactions > 0) return super.exec(...args);
+    const [callback] = args;
     if (this.isSent) return this.promise;
     this.isSent = true;
     if (typeof callback === 'function') callBack(this.promise, callback);

@@ -71,7 +71,7 @@ async function observe(client: any, { open, given, steps, inner, close }: Progra
   if (open === 'pipeline' && inner) {
     batch.multi();
     add(inner);
-    batch.exec(noteAs('inner'));
+    batch.exec(...(inner.length % 2 ? [noteAs('inner')] : []));
   }
   const { length } = batch;
   const outcome = await batch[open === 'multi' ? close : 'exec'](noteAs('end')).then(
