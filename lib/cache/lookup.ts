@@ -4,6 +4,7 @@ import type { CacheStore } from './store/cache-store.js';
 import { EntryReader, type Reading } from './store/reader.js';
 import type { StoredEntry } from './store/record.js';
 import { UNREADABLE } from './values/codec.js';
+import { withHotTree } from './values/hot-trees.js';
 
 /** Finds entries, in memory and in Redis. */
 export class EntryLookup {
@@ -42,5 +43,5 @@ export function usable(call: CacheCall, reading: Reading, grace: number): Stored
 /** Its value, or `UNREADABLE`. */
 export function valueOf(call: CacheCall, reading: Reading, grace: number): unknown {
   const entry = usable(call, reading, grace);
-  return entry ? call.policy.codec.decode(entry.payload) : UNREADABLE;
+  return entry ? call.policy.codec.decode(withHotTree(call.key, entry.payload)) : UNREADABLE;
 }
