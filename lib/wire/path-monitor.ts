@@ -29,7 +29,7 @@ export interface MonitoredConnection {
 const TICK_MS = 250;
 /** How long a reply may be out before the server is asked about it. */
 const SILENCE_MS = 900;
-/** Later looks fall on whole seconds, so that all the blocked calls of a client share one. */
+/** Later looks fall on whole seconds, so that all the blocked calls of an app share one. */
 const LOOK_EVERY_MS = 1_000;
 /** Between the two looks that it takes to give a connection up. */
 const SECOND_LOOK_MS = 100;
@@ -59,6 +59,8 @@ export class PathMonitor {
   private silentSince = performance.now();
   private previous?: ServerView;
   private isLooking = false;
+  /** The probe's own connection fell silent too, which is a strong hint. */
+  private isSuspect = false;
 
   /** @param node Without it, only `maxSilenceMs` ends a silence. */
   constructor(
@@ -120,6 +122,7 @@ export class PathMonitor {
       connection.close(new SilenceError(wasBlocked));
     } catch {
       // Neither connection is answered, so the server is busy or away, and a new one gains nothing.
+      this.isSuspect = true;
     } finally {
       this.isLooking = false;
     }
@@ -140,7 +143,10 @@ export class PathMonitor {
     });
     if (!isAlive) return false;
     this.previous = view;
-    this.nextLookAt = (Math.floor((now + TICK_MS * 2) / LOOK_EVERY_MS) + 1) * LOOK_EVERY_MS;
+    this.nextLookAt = this.isSuspect
+      ? now + SECOND_LOOK_MS
+      : (Math.floor((now + TICK_MS) / LOOK_EVERY_MS) + 1) * LOOK_EVERY_MS;
+    this.isSuspect = false;
     // Redis counts an empty line as unread and later skips it, so the next look shows if it came.
     if (isWaiting(view)) connection.socket.write('\n');
     return true;

@@ -18,10 +18,19 @@ interface Dialled {
   timeoutMs: number;
 }
 
+interface ListQuestion {
+  endpoint: Endpoint;
+  username: string | undefined;
+  ids: string[];
+  lines: Promise<string[] | undefined>;
+}
+
+/** The questions of this turn. An app's clients share one for each node and user. */
+const gathering: ListQuestion[] = [];
+
 /** A second connection to a node, open only while it is used to ask about silent ones. */
 export class PathProbe {
   private dialled?: Dialled;
-  private gathering?: { endpoint: Endpoint; ids: string[]; lines: Promise<string[] | undefined> };
   private idle?: NodeJS.Timeout;
   private isClosed = false;
 
@@ -62,19 +71,21 @@ export class PathProbe {
     this.hangUp();
   }
 
-  /** One `CLIENT LIST` for all who ask in a turn. Resolves to its lines, unless it is refused. */
+  /** Resolves to the lines of `CLIENT LIST`, unless it is refused. */
   private list(endpoint: Endpoint, id: string): Promise<string[] | undefined> {
-    if (this.gathering?.endpoint !== endpoint) {
+    const { username } = this.options.access;
+    let question = gathering.find((one) => one.endpoint === endpoint && one.username === username);
+    if (!question) {
       const ids: string[] = [];
       const lines = Promise.resolve().then(async () => {
-        this.gathering = undefined;
+        gathering.length = 0;
         const [reply] = await this.ask(endpoint, ['CLIENT', 'LIST', 'ID', ...ids]);
         return typeof reply === 'string' ? reply.split('\n') : undefined;
       });
-      this.gathering = { endpoint, ids, lines };
+      gathering.push((question = { endpoint, username, ids, lines }));
     }
-    this.gathering.ids.push(id);
-    return this.gathering.lines;
+    question.ids.push(id);
+    return question.lines;
   }
 
   /** Resolves to the replies, errors among them. */

@@ -108,7 +108,13 @@ it('asks about its quiet listeners and its blocked calls once a second, however 
     service.createConnection(),
   ];
   await Promise.all(listeners.map((listener) => listener.subscribe('news')));
-  const pops = [1, 2, 3, 4, 5].map(() => service.createConnection().blpop('jobs', 0));
+  const pops = [
+    client,
+    service.client('one'),
+    service.db(3),
+    service.createConnection(),
+    service.createConnection('two', { db: 0 }),
+  ].map((one) => one.blpop('jobs', 0));
   const calls = async (name: string) => {
     const stats = await server.raw.info('commandstats');
     return Number(new RegExp(`cmdstat_${name}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
@@ -125,7 +131,11 @@ it('asks about its quiet listeners and its blocked calls once a second, however 
 
   expect(seconds).toBeGreaterThan(1.5);
   expect(looks).toBeLessThanOrEqual(seconds + 2);
-  await server.raw.rpush('jobs', 1, 2, 3, 4, 5);
+  await Promise.all([
+    client.rpush('jobs', 1, 2, 3),
+    service.client('one').rpush('jobs', 4),
+    service.db(3).rpush('jobs', 5),
+  ]);
   await Promise.all(pops);
 });
 
