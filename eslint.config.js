@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import globals from 'globals';
@@ -13,11 +14,16 @@ const PLAIN = {
 };
 PLAIN.client = ['topology', ...PLAIN.topology];
 PLAIN.cli = ['testing', ...PLAIN.client];
-const FEATURES = ['cache', 'repository', 'locks', 'stores', 'health', 'retry', 'observability'];
+const SHARED = { ...PLAIN, methods: ['options'], nest: ['client', 'options'] };
+
+const inLib = readdirSync(new URL('lib', import.meta.url));
+/** Any other folder is a feature. */
+const FEATURES = inLib.filter((name) => !name.includes('.') && !(name in SHARED));
+const TOP_LEVEL = inLib
+  .filter((name) => name.endsWith('.ts') && !['errors.ts', 'events.ts'].includes(name))
+  .map((name) => name.slice(0, -3));
 const LAYERS = {
-  ...PLAIN,
-  methods: ['options'],
-  nest: ['client', 'options'],
+  ...SHARED,
   ...Object.fromEntries(FEATURES.map((name) => [name, ['client', 'methods', 'values', 'options']])),
 };
 
@@ -26,6 +32,11 @@ const layering = Object.entries(LAYERS).map(([folder, below]) => {
   const patterns = [
     { regex: `^(\\.\\./)+(${others.join('|')})/`, message: 'Imports point down only.' },
   ];
+  if (folder !== 'nest')
+    patterns.push({
+      regex: `^(\\.\\./)+(${TOP_LEVEL.join('|')})\\.js$`,
+      message: 'Imports point down only.',
+    });
   if (folder in PLAIN)
     patterns.push({ group: ['@nestjs/*'], message: 'This layer knows nothing of Nest.' });
   if (FEATURES.includes(folder)) {
@@ -34,7 +45,16 @@ const layering = Object.entries(LAYERS).map(([folder, below]) => {
   }
   return {
     files: [`lib/${folder}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns }] },
+    rules: {
+      'no-restricted-imports': ['error', { patterns }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: ':matches(ImportExpression, TSImportType) Literal[value=/^\\./]',
+          message: 'Import it statically, so that the layers can be checked.',
+        },
+      ],
+    },
   };
 });
 

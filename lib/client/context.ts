@@ -3,7 +3,7 @@ import type { ClientSettings } from '../options/settings.js';
 import type { Topology } from '../topology/topology.js';
 import { Heartbeat } from '../wire/heartbeat.js';
 import { PathProbe } from '../wire/path-probe.js';
-import { Successor } from './connections/successor.js';
+import { PromotionWatcher } from './connections/promotion-watcher.js';
 import { WriteLedger } from './durability/write-ledger.js';
 import { FlushScheduler } from './lanes/flush-scheduler.js';
 
@@ -54,7 +54,7 @@ export interface ClientContext {
   readonly probe: PathProbe;
   /** Shared by the app's clients of this master. */
   readonly heartbeat: Heartbeat;
-  readonly successor: Successor;
+  readonly promotion: PromotionWatcher;
 }
 
 const heartbeats = new WeakMap<Topology, Heartbeat>();
@@ -80,7 +80,7 @@ export function createContext(
     ledger,
     probe: new PathProbe({ kind: 'data', access, label: `${name}:probe` }, keyPrefix),
     heartbeat: heartbeats.get(topology)!,
-    successor: new Successor(topology, { kind: 'data', access, label: `${name}:successor` }),
+    promotion: new PromotionWatcher(topology, { kind: 'data', access, label: `${name}:promotion` }),
   };
 }
 

@@ -9,7 +9,7 @@ import { KeySet } from './calls/key-set.js';
 import { ReadCall } from './calls/read-call.js';
 import { Records } from './calls/records.js';
 import { ScriptCall, type ScriptRequest } from './calls/script-call.js';
-import { refusalOf } from './commands/admission.js';
+import { objectionTo } from './commands/admission.js';
 import { CommandCatalog } from './commands/command-catalog.js';
 import type { CommandInfo } from './commands/command-table.js';
 import { LookupQueue } from './commands/lookup-queue.js';
@@ -160,7 +160,7 @@ export class Dispatcher {
   }
 
   private route(command: Command, given: CommandInfo, route: Route, waitedMs: number): void {
-    const refusal = this.refusalOf(command, given, route, false, false);
+    const refusal = this.objectionTo(command, given, route, false, false);
     if (refusal) return command.reject(refusal);
     const info = this.prepare(command, given);
     if (info.isSubscription) return this.parts.subscriptions.run(command, info.name);
@@ -180,7 +180,7 @@ export class Dispatcher {
     waitedMs: number,
   ): void {
     const units = planPipeline(steps, ({ command, info }) =>
-      this.refusalOf(command, info, route, true, isReadOnly),
+      this.objectionTo(command, info, route, true, isReadOnly),
     );
     if (units instanceof RedisSentinelError)
       return steps.forEach(({ command }) => command.reject(units));
@@ -204,7 +204,7 @@ export class Dispatcher {
     return route === 'any' && this.context.settings.readFrom !== 'master';
   }
 
-  private refusalOf(
+  private objectionTo(
     command: Command,
     info: CommandInfo,
     route: Route,
@@ -212,7 +212,7 @@ export class Dispatcher {
     isReadOnly: boolean,
   ): RedisSentinelError | undefined {
     const place = { inPipeline, isReadOnly, isCheckedOut: typeof route !== 'string' };
-    return refusalOf(command, info, place) ?? this.parts.prefixes.refusalOf(info);
+    return objectionTo(command, info, place) ?? this.parts.prefixes.objectionTo(info);
   }
 
   private prepare(command: Command, info: CommandInfo): CommandInfo {

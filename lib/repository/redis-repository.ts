@@ -21,7 +21,7 @@ import { EntityReader } from './store/entity-reader.js';
 import { EntityStore } from './store/entity-store.js';
 import { EntityWriter } from './store/entity-writer.js';
 import { reindex } from './store/reindex.js';
-import { WriteQueue } from './store/write-queue.js';
+import { ChangeQueue } from './store/change-queue.js';
 
 /** The entities of one class. Each write is atomic, and happens once even if its reply is lost. */
 export class RedisRepository<T extends object> {
@@ -39,7 +39,7 @@ export class RedisRepository<T extends object> {
   constructor(store: EntityStore);
   constructor(source: RedisRepository<T> | EntityStore) {
     if (source instanceof EntityStore) {
-      const writes = new WriteQueue(source);
+      const writes = new ChangeQueue(source);
       const walker = new IndexWalker(source);
       this.#store = source;
       this.#reader = new EntityReader(source, writes, walker);

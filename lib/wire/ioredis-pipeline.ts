@@ -8,14 +8,14 @@ import { type ChainableCommander, Command, Pipeline, type Redis } from 'ioredis'
 import { setImmediate } from './clock.js';
 import { isTraced, speedUpCommands } from './ioredis-internals.js';
 
-type Outcome = [error: Error] | [error: null, reply: unknown];
+type CommandResult = [error: Error] | [error: null, reply: unknown];
 type Callback = (error: Error | null, result?: unknown) => void;
 type Send = (commands: Command[]) => void;
 
 /** What `Pipeline` has beyond its commands. */
 interface StockPipeline {
   addBatch(commands: unknown[][]): unknown;
-  fillResult(outcome: Outcome, position: number): void;
+  fillResult(outcome: CommandResult, position: number): void;
   /** Adds `EXEC` inside a transaction, and otherwise sends. */
   exec(callback?: Callback): Promise<unknown>;
   execBuffer(callback?: Callback): Promise<unknown>;
@@ -38,7 +38,7 @@ class DivertedPipeline extends WithoutConstructor {
   readonly isPipeline = true;
   readonly isCluster = false;
   readonly _queue: Command[] = [];
-  readonly _result: Outcome[] = [];
+  readonly _result: CommandResult[] = [];
   _transactions = 0;
   replyPending = 0;
   readonly options: Owner['options'];
@@ -207,8 +207,8 @@ function traceBatch(run: () => Promise<unknown>, context: object): Promise<unkno
   return results;
 }
 
-function resultsOfExec(all: unknown): Outcome[] | null {
-  const outcomes = all as Outcome[];
+function resultsOfExec(all: unknown): CommandResult[] | null {
+  const outcomes = all as CommandResult[];
   const [failure, replies] = outcomes.at(-1)!;
   if (failure) {
     const errors = outcomes.map(([error]) => error).filter((error) => error && error !== failure);

@@ -19,7 +19,7 @@ const MAX_READS_IN_FLIGHT = 16;
 const TIME = ['TIME'];
 
 /** A write that has had its turn in `writes` waits no further, and can outlast a pause of Redis. */
-export type Place = Rank | 'inTurn';
+export type Priority = Rank | 'inTurn';
 
 /** Values, and Redis's time as seconds and microseconds. */
 export type TimedValues = [MgetReply, [string, string]];
@@ -66,14 +66,14 @@ export class CacheStore {
   run(
     call: CacheScriptCall,
     timeout: number,
-    place: Place,
+    priority: Priority,
     late?: (reply: unknown) => void,
   ): Promise<unknown> {
     const send = (): Promise<unknown> => this.delivery.send(call);
     const isWrite = call.script.effect !== 'read';
     let bytes = 0;
     for (const arg of call.args) if (typeof arg === 'string') bytes += arg.length;
-    return this.ask(this.scripts, { timeout, place, isWrite, bytes, send, late });
+    return this.ask(this.scripts, { timeout, priority, isWrite, bytes, send, late });
   }
 
   /** Sends it whatever the state of Redis, and waits for nothing. */
@@ -88,7 +88,7 @@ export class CacheStore {
       this.client.flush();
       return reply;
     };
-    return this.ask(this.reads, { timeout, isWrite: false, bytes: 0, send, place: 'new' });
+    return this.ask(this.reads, { timeout, isWrite: false, bytes: 0, send, priority: 'new' });
   }
 
   /** Keeps evictions that Redis may not have got. The cache is not used until it has them. */
@@ -129,7 +129,7 @@ export class CacheStore {
 
   private ask<T>(window: RequestWindow, request: TimedRequest<T>): Promise<T | typeof NO_ANSWER> {
     const { breaker, delivery, timeouts, writes } = this;
-    const { timeout, place, isWrite, bytes, send, late } = request;
+    const { timeout, priority, isWrite, bytes, send, late } = request;
     return new Promise((resolve) => {
       let isGivenUp = false;
       const giveUp = (): void => {
@@ -141,7 +141,7 @@ export class CacheStore {
         if (!isAllowed()) return giveUp();
         const wait = timeouts.add(timeout, () => {
           breaker.trip(timeout, `Redis did not answer within ${timeout} ms`);
-          if (place === 'inTurn') writes.afterPause(giveUp);
+          if (priority === 'inTurn') writes.afterPause(giveUp);
           else giveUp();
         });
         window.enter(
@@ -171,10 +171,10 @@ export class CacheStore {
             );
             return true;
           },
-          place === 'inTurn' ? 'urgent' : place,
+          priority === 'inTurn' ? 'urgent' : priority,
         );
       };
-      if (place === 'inTurn') writes.afterPause(begin);
+      if (priority === 'inTurn') writes.afterPause(begin);
       else begin();
     });
   }
@@ -193,7 +193,7 @@ export class CacheStore {
 
 interface TimedRequest<T> {
   timeout: number;
-  place: Place;
+  priority: Priority;
   isWrite: boolean;
   bytes: number;
   send: () => Promise<T>;

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { performance, sleep } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
 import { siblingOf } from '../keys.js';
-import { type CacheStore, NO_ANSWER, type Place } from './cache-store.js';
+import { type CacheStore, NO_ANSWER, type Priority } from './cache-store.js';
 import type { EntryContent } from './record.js';
 import { type CacheScriptCall, CLAIM, FAIL, HAS_FAILED, HOLDER, SETTLE } from './scripts.js';
 
@@ -43,7 +43,7 @@ export class EntryLease {
    * to `HAS_FAILED` if a failure has paused its loads, or to `NO_ANSWER`.
    */
   async claim(
-    place: Place,
+    priority: Priority,
     seen = '',
     heedsPause = false,
   ): Promise<string | null | typeof NO_ANSWER> {
@@ -56,7 +56,7 @@ export class EntryLease {
     const holder = await this.store.run(
       { script: CLAIM, keys, args },
       call.policy.timeout,
-      place,
+      priority,
       dropLate,
     );
     if (holder === token) {

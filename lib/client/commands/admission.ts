@@ -25,7 +25,7 @@ const NEVER = new Map([
 ]);
 
 /** Why a connection that is shared, and may be replaced at any time, cannot take this command. */
-export function refusalOf(
+export function objectionTo(
   { args }: Command,
   { name, effect, isSubscription, block }: CommandInfo,
   place: Place,

@@ -39,7 +39,7 @@ export class Prefixes {
     this.channelGlob = escapeGlob(channel);
   }
 
-  refusalOf({ name, isKnown }: CommandInfo): RedisSentinelError | undefined {
+  objectionTo({ name, isKnown }: CommandInfo): RedisSentinelError | undefined {
     if (!this.key) return undefined;
     const reason = isKnown ? ESCAPES_PREFIX.get(name) : KEYS_UNKNOWN;
     return reason === undefined ? undefined : commandRefused(name, reason);

@@ -27,10 +27,10 @@ import type { ClientContext } from '../context.js';
 import type { Requirement } from '../durability/confirmation-rule.js';
 import { requirementOn } from '../durability/confirmations.js';
 import { HeldCommands } from './held-commands.js';
-import { LookupGate } from './lookup-gate.js';
+import { DelayedCommands } from './delayed-commands.js';
 import { MasterSockets } from './master-sockets.js';
-import { Renewals } from './renewals.js';
-import { Session } from './session.js';
+import { Resubscriber } from './resubscriber.js';
+import { DedicatedSocket } from './dedicated-socket.js';
 
 /** ioredis's options, and what must confirm the connection's writes. */
 export type RedisConnectionOptions = RedisOptions & Pick<RedisClientOptions, 'waitForReplicas'>;
@@ -60,13 +60,13 @@ export class DedicatedConnection extends Redis {
   readonly #requirement: Requirement;
   readonly #sockets: MasterSockets;
   readonly #connector: Connector;
-  readonly #renewals: Renewals;
+  readonly #resubscriber: Resubscriber;
   readonly #held = new HeldCommands();
   /** Only a prefix needs a command's keys. */
-  readonly #gate?: LookupGate;
+  readonly #delayed?: DelayedCommands;
   /** Commands of our own, which belong to one socket and are never sent again. */
   readonly #own = new WeakSet<Command>();
-  #session?: Session;
+  #current?: DedicatedSocket;
   /** From the end of a handshake until `ready`, ioredis renews subscriptions and sends what waited. */
   #hasAnnouncedReady = false;
   #hasReportedOutage = false;
@@ -108,13 +108,13 @@ export class DedicatedConnection extends Redis {
     this.#requirement = requirementOn(topology, wanted);
     this.#sockets = sockets;
     this.#connector = connector;
-    this.#renewals = new Renewals(context, (kind, name) => {
+    this.#resubscriber = new Resubscriber(context, (kind, name) => {
       const command = new Command(kind, [name], { replyEncoding: 'utf8' });
       this.#held.register(command);
       return this.status === 'end' ? undefined : (this.sendCommand(command) as Promise<unknown>);
     });
     if (options.keyPrefix) {
-      this.#gate = new LookupGate(owner.dispatcher.catalog, ({ command, stream }) =>
+      this.#delayed = new DelayedCommands(owner.dispatcher.catalog, ({ command, stream }) =>
         this.#send(command, stream as Sending[1]),
       );
     }
@@ -127,9 +127,9 @@ export class DedicatedConnection extends Redis {
   /** Whether a reply is due that is worth waiting for at shutdown. */
   get isBusy(): boolean {
     const next = firstUnanswered(this);
-    const isDue = next ? !describeCommand(next).block : this.#session?.hasOpenWrites === true;
+    const isDue = next ? !describeCommand(next).block : this.#current?.hasOpenWrites === true;
     return (
-      this.status === 'ready' && (isDue || !this.#held.isEmpty || this.#gate?.isEmpty === false)
+      this.status === 'ready' && (isDue || !this.#held.isEmpty || this.#delayed?.isEmpty === false)
     );
   }
 
@@ -147,12 +147,13 @@ export class DedicatedConnection extends Redis {
   }
 
   override disconnect(reconnect?: boolean): void {
-    this.#gate?.open();
+    this.#delayed?.open();
     super.disconnect(reconnect);
   }
 
   override sendCommand(...[command, stream]: Sending): unknown {
-    const isTaken = this.#gate && this.#isNewCall(command) && this.#gate.takes(command, stream);
+    const isTaken =
+      this.#delayed && this.#isNewCall(command) && this.#delayed.takes(command, stream);
     if (!isTaken) this.#send(command, stream);
     else if (this.options.commandTimeout) command.setTimeout(this.options.commandTimeout);
     return command.promise;
@@ -167,8 +168,8 @@ export class DedicatedConnection extends Redis {
     if (refusal) {
       command.reject(refusal);
     } else if (isRenewal || !this.#mustHold(command, info)) {
-      if (isRenewal) this.#renewals.insist(command);
-      if (this.status === 'ready') this.#session?.noteSending(command, info);
+      if (isRenewal) this.#resubscriber.insist(command);
+      if (this.status === 'ready') this.#current?.noteSending(command, info);
       super.sendCommand(command, stream);
     } else {
       if (this.options.commandTimeout) command.setTimeout(this.options.commandTimeout);
@@ -203,20 +204,26 @@ export class DedicatedConnection extends Redis {
       setPassword(this, await askPassword(access));
     if (socket.destroyed) return;
 
-    const session = (this.#session = new Session(context, socket, endpoint, this.#requirement, {
-      ask: (name, args, onReply) => this.#ask(name, args, onReply),
-      firstUnanswered: () => firstUnanswered(this),
-      isSubscribed: () => !this.#renewals.isEmpty,
-      confirmedAll: () => this.#release(),
-    }));
-    socket.once('close', () => session.end().forEach((command) => this.#repeat(command)));
+    const current = (this.#current = new DedicatedSocket(
+      context,
+      socket,
+      endpoint,
+      this.#requirement,
+      {
+        ask: (name, args, onReply) => this.#ask(name, args, onReply),
+        firstUnanswered: () => firstUnanswered(this),
+        isSubscribed: () => !this.#resubscriber.isEmpty,
+        confirmedAll: () => this.#release(),
+      },
+    ));
+    socket.once('close', () => current.end().forEach((command) => this.#repeat(command)));
   }
 
   /** Applies the prefixes, or gives the reason why it cannot. */
   #admit(command: Command, info: CommandInfo, isInBatch: boolean): Error | undefined {
     const channels = info.isSubscription ? command.args.map(String) : [];
     const refusal =
-      this.#prefixes.refusalOf(info) ??
+      this.#prefixes.objectionTo(info) ??
       channels
         .map((name) => refuseKeyspaceChannel(info.name, name, this.#channelPrefix))
         .find(Boolean);
@@ -225,7 +232,7 @@ export class DedicatedConnection extends Redis {
     if (refusal) return void replaceWithError(command, 'is refused under keyPrefix');
     this.#prefixes.apply(command, info);
     if (!info.isSubscription) return undefined;
-    this.#renewals.track(command, info.name);
+    this.#resubscriber.track(command, info.name);
     this.#sockets.moveEarly();
     return undefined;
   }
@@ -243,7 +250,7 @@ export class DedicatedConnection extends Redis {
 
   #isRenewal(command: Command, { isSubscription }: CommandInfo): boolean {
     const isRenewing = isSubscription && this.status === 'ready' && !this.#hasAnnouncedReady;
-    return isRenewing && !this.#held.knows(command) && this.#renewals.covers(command);
+    return isRenewing && !this.#held.knows(command) && this.#resubscriber.covers(command);
   }
 
   /** A pipeline is held whole or not at all. */
@@ -253,16 +260,16 @@ export class DedicatedConnection extends Redis {
     if (this.#held.hasOlderThan(command)) return true;
     if (this.status !== 'ready' || !startsBatch(command)) return false;
 
-    const { topology, successor } = this.#owner.context;
+    const { topology, promotion } = this.#owner.context;
     if (topology.isHolding) return !isSubscription;
-    const delay = successor.publishDelay(name);
+    const delay = promotion.publishDelay(name);
     if (delay > 0) setTimeout(() => this.#release(), delay);
     // A WAIT could not get past these.
-    return delay > 0 || ((!!block || name === 'quit') && this.#session?.hasOpenWrites === true);
+    return delay > 0 || ((!!block || name === 'quit') && this.#current?.hasOpenWrites === true);
   }
 
   #release(): void {
-    if (this.status !== 'ready' || this.#session?.socket.destroyed) return;
+    if (this.status !== 'ready' || this.#current?.socket.destroyed) return;
     for (const { command, stream } of this.#held.takeAll())
       this.sendCommand(command, stream as Sending[1]);
   }
@@ -283,7 +290,7 @@ export class DedicatedConnection extends Redis {
   }
 
   #ask(name: string, args: (string | number | Buffer)[], onReply?: (reply: unknown) => void): void {
-    if (this.status !== 'ready' || this.#session?.socket.destroyed) return;
+    if (this.status !== 'ready' || this.#current?.socket.destroyed) return;
     const command = new Command(name, args);
     this.#own.add(command);
     // As it is read, since a WAIT covers only the replies before it.

@@ -26,8 +26,8 @@ export class MasterSockets implements SocketSource {
     private readonly host: MasterSocketsHost,
   ) {}
 
-  private get target(): ClientContext['topology' | 'successor'] {
-    return this.movesEarly ? this.context.successor : this.context.topology;
+  private get target(): ClientContext['topology' | 'promotion'] {
+    return this.movesEarly ? this.context.promotion : this.context.topology;
   }
 
   /** For a connection with subscriptions. */

@@ -182,7 +182,7 @@ export class Lane implements Flushable {
 
   private send(pending: PendingCalls, call: Call | undefined): boolean {
     if (!call) return false;
-    const delay = this.context.successor.publishDelay(call.name);
+    const delay = this.context.promotion.publishDelay(call.name);
     if (delay > 0) this.flushIn(delay);
     else if (pending.send(call)) return true;
     this.queue.putBack([call]);

@@ -46,10 +46,10 @@ export class NodeLink {
     private readonly options: NodeLinkOptions,
     private readonly listener: NodeListener,
   ) {
-    const { settings, topology, successor } = context;
+    const { settings, topology, promotion } = context;
     const { purpose, replica, listens, movesEarly } = options;
     this.topology = replica ?? topology;
-    this.target = movesEarly ? successor : this.topology;
+    this.target = movesEarly ? promotion : this.topology;
     const masterRole = topology.masterName === undefined ? undefined : 'master';
     this.link = new Link(
       {

@@ -4,7 +4,7 @@ import { BlockingCall } from '../calls/blocking-call.js';
 import type { ClientContext } from '../context.js';
 import { Lane } from '../lanes/lane.js';
 import { Checkout } from './checkout.js';
-import { type Waiter, WaitQueue } from '../lanes/wait-queue.js';
+import { type Waiter, DeadlineQueue } from '../lanes/deadline-queue.js';
 
 export interface Borrower extends Waiter {
   use(checkout: Checkout): void;
@@ -14,7 +14,7 @@ export interface Borrower extends Waiter {
 export class Pool {
   private readonly idle = new Set<Lane>();
   private readonly inUse = new Map<Lane, Checkout>();
-  private readonly waiting: WaitQueue<Borrower>;
+  private readonly waiting: DeadlineQueue<Borrower>;
   private readonly unsubscribe: Cancel;
   private closeReason?: string;
 
@@ -24,7 +24,7 @@ export class Pool {
     private readonly shared: Lane,
   ) {
     const { maxQueuedCommands, poolSize } = context.settings;
-    this.waiting = new WaitQueue(
+    this.waiting = new DeadlineQueue(
       maxQueuedCommands,
       `none of the ${poolSize} pooled connections (poolSize) came free`,
     );

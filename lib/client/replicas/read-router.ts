@@ -2,7 +2,7 @@ import type { Call } from '../calls/call.js';
 import { ScanCall } from '../calls/scan-call.js';
 import type { ClientContext } from '../context.js';
 import type { Lane } from '../lanes/lane.js';
-import { WaitQueue } from '../lanes/wait-queue.js';
+import { DeadlineQueue } from '../lanes/deadline-queue.js';
 import { UNFIT } from './fitness.js';
 import { nearLimit } from './latency.js';
 import { ReplicaSet } from './replica-set.js';
@@ -13,7 +13,7 @@ const READS_PER_TURN = 64;
 /** Chooses the node for each read, so that none misses a write of this client. */
 export class ReadRouter {
   private readonly replicas: ReplicaSet;
-  private readonly waiting: WaitQueue<Call>;
+  private readonly waiting: DeadlineQueue<Call>;
   /** Reads of `readPipeline()`, which ask for a replica whatever `readFrom` says. */
   private readonly wantsReplica = new WeakSet<Call>();
   private turn = 0;
@@ -24,7 +24,7 @@ export class ReadRouter {
     private readonly master: Lane,
     private readonly toMaster: (call: Call) => void,
   ) {
-    this.waiting = new WaitQueue(
+    this.waiting = new DeadlineQueue(
       context.settings.maxQueuedCommands,
       'no replica became fit to read from',
     );

@@ -7,7 +7,7 @@ import { UNLIMITED } from '../query/query-planner.js';
 import { invalidEntity, kindOf } from '../repository-errors.js';
 import { STEP } from '../scripts/preamble-lua.js';
 import type { EntityStore } from './entity-store.js';
-import type { WriteQueue } from './write-queue.js';
+import type { ChangeQueue } from './change-queue.js';
 
 const EXPIRY_CHECK_PAUSE_MS = 1_000;
 
@@ -17,7 +17,7 @@ export class EntityReader {
 
   constructor(
     private readonly store: EntityStore,
-    private readonly writes: WriteQueue,
+    private readonly writes: ChangeQueue,
     private readonly walker: IndexWalker,
   ) {}
 

@@ -15,7 +15,7 @@ import {
   WRITE_SUM,
 } from '../scripts/write-script.js';
 import type { EntityStore } from './entity-store.js';
-import type { ChangeResult, WordedResult, WriteQueue } from './write-queue.js';
+import type { ChangeResult, WordedResult, ChangeQueue } from './change-queue.js';
 import { refusalOf } from './write-refusals.js';
 
 /** Saves, updates and deletes. */
@@ -24,7 +24,7 @@ export class EntityWriter {
 
   constructor(
     private readonly store: EntityStore,
-    private readonly queue: WriteQueue,
+    private readonly queue: ChangeQueue,
     private readonly walker: IndexWalker,
   ) {
     this.ttls = new TtlReader(store.schema, (message) => store.warn(message));

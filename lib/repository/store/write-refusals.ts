@@ -9,7 +9,7 @@ import {
   lostBookkeeping,
   StoredDataError,
 } from '../repository-errors.js';
-import type { WordedResult } from './write-queue.js';
+import type { WordedResult } from './change-queue.js';
 
 /** The error for a change that the write script turned down. */
 export function refusalOf(

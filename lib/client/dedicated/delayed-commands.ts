@@ -2,8 +2,11 @@ import type { Command } from 'ioredis';
 import type { CommandCatalog } from '../commands/command-catalog.js';
 import type { HeldCommand } from './held-commands.js';
 
-/** Keeps a command whose keys the server is asked for, and all that was called after it, in order. */
-export class LookupGate {
+/**
+ * A dedicated connection's commands behind one whose keys the server is asked for. Unlike the
+ * shared client's `LookupQueue` it gives none up, since ioredis's own rules decide that.
+ */
+export class DelayedCommands {
   private readonly waiting: HeldCommand[] = [];
   private readonly lookups = new Set<Promise<void>>();
 

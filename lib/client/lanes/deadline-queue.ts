@@ -8,7 +8,7 @@ export interface Waiter {
 }
 
 /** Holds those who wait for a lane, each until its deadline. */
-export class WaitQueue<T extends Waiter> {
+export class DeadlineQueue<T extends Waiter> {
   private waiters = new Denque<T>();
   private readonly timer = new DeadlineTimer((now) => this.expire(now));
 

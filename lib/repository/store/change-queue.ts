@@ -42,7 +42,7 @@ interface PendingSave {
  * Sends changes to Redis. Saves that are made side by side share a script, since much of a script's
  * cost does not depend on its size. Every other call of the repository sends those first.
  */
-export class WriteQueue {
+export class ChangeQueue {
   private readonly maxBytes: number;
   private open: ChangeBatch;
   private waiters: PendingSave[] = [];

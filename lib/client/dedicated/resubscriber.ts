@@ -4,7 +4,7 @@ import { describeRefusal, RESUBSCRIBE_MS } from '../connections/subscriber.js';
 import type { ClientContext } from '../context.js';
 
 /** The subscriptions of a dedicated connection by their full names, which ioredis renews them by. */
-export class Renewals {
+export class Resubscriber {
   private readonly names = new Set<string>();
 
   /** @param subscribe Asks Redis again. It resolves to nothing once the connection has ended. */

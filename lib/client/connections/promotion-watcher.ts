@@ -20,7 +20,7 @@ const PUBLISH_DELAY_MS = 250;
  * Where subscribers belong. Publishers hold their messages until a promotion is final, about a
  * second after it has happened, so a subscriber that moves to the promoted node early misses none.
  */
-export class Successor {
+export class PromotionWatcher {
   private promoted?: Endpoint;
   private links: Link[] = [];
   private readonly listeners = new Set<() => void>();

@@ -12,7 +12,7 @@ import type { ClientContext } from '../context.js';
 import type { Requirement } from '../durability/confirmation-rule.js';
 import { Confirmations } from '../durability/confirmations.js';
 
-export interface SessionHost {
+export interface DedicatedSocketHost {
   /** Sends a command of our own, on this socket only. An error arrives as a reply. */
   ask(name: string, args: (string | number | Buffer)[], onReply?: (reply: unknown) => void): void;
   firstUnanswered(): Command | undefined;
@@ -36,7 +36,7 @@ const NEEDS_NO_CONFIRMATION =
 const silent = new WeakSet<Command>();
 
 /** One socket of a dedicated connection: watches its path, and confirms its writes. */
-export class Session {
+export class DedicatedSocket {
   private readonly identity: ConnectionId = { id: '' };
   private readonly confirmations: Confirmations<KeptWrite>;
   /** Writes from their sending until they are confirmed, with the way to let go of each. */
@@ -49,7 +49,7 @@ export class Session {
     readonly socket: Socket,
     endpoint: Endpoint,
     private readonly requirement: Requirement,
-    private readonly host: SessionHost,
+    private readonly host: DedicatedSocketHost,
   ) {
     this.confirmations = new Confirmations(context.topology, {
       wantFlush: () => this.wait(),
