@@ -3,24 +3,24 @@
  * fails, so do test/wire/ioredis-internals.test.ts and, in an app, `checkIoredis`.
  */
 import { channel } from 'node:diagnostics_channel';
-import { getKeyIndexes, list } from '@ioredis/commands';
+import { exists, getKeyIndexes } from '@ioredis/commands';
 import { Command, Redis } from 'ioredis';
 import { type Argument, type Bytes, encodeNamedCommand } from './resp.js';
 
 const SAMPLE_ARGS = ['1', '2', '3', '4', '5', '6', '7', '8'];
 
 /**
- * The commands whose first argument is their only key, by our table and by that of the app's
- * ioredis, which may be older. Those with options that add keys are not among them.
+ * Whether a command's first argument is its only key, by our table and by that of the app's
+ * ioredis, which may be older. Not for one with options that add keys.
  */
-export const ONE_KEY_COMMANDS: ReadonlySet<string> = new Set(
-  list.filter(
-    (name) =>
-      !/^(sort|georadius)/.test(name) &&
-      String(getKeyIndexes(name, SAMPLE_ARGS)) === '0' &&
-      String(new Command(name, SAMPLE_ARGS).getKeys()) === '1',
-  ),
-);
+export function hasOneKey(name: string): boolean {
+  return (
+    exists(name) &&
+    !/^(sort|georadius)/.test(name) &&
+    String(getKeyIndexes(name, SAMPLE_ARGS)) === '0' &&
+    String(new Command(name, SAMPLE_ARGS).getKeys()) === '1'
+  );
+}
 
 /**
  * Gives a subclass of `Redis` or `Pipeline` quicker command methods. ioredis flattens arguments
@@ -30,7 +30,7 @@ export function speedUpCommands(prototype: object, parent: object): void {
   const methods = prototype as Record<string, (...args: unknown[]) => unknown>;
   for (const name of Redis.prototype.getBuiltinCommands()) {
     if (Object.hasOwn(prototype, name) || Object.hasOwn(parent, name)) continue;
-    const hasOneKey = ONE_KEY_COMMANDS.has(name);
+    const isKeyFirst = hasOneKey(name);
     for (const [method, replyEncoding] of [
       [name, 'utf8'],
       [`${name}Buffer`, null],
@@ -40,7 +40,7 @@ export function speedUpCommands(prototype: object, parent: object): void {
         if (typeof given[given.length - 1] === 'function') return stock.apply(this, given);
         const args = flatten(given);
         let { keyPrefix } = this.options;
-        if (keyPrefix && hasOneKey && typeof args[0] === 'string') {
+        if (keyPrefix && isKeyFirst && typeof args[0] === 'string') {
           args[0] = keyPrefix + args[0];
           keyPrefix = undefined;
         }

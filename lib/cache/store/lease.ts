@@ -13,11 +13,11 @@ const MIN_LEASE_MS = 1_000;
 const FIRST_POLL_MS = 5;
 const MAX_POLL_MS = 100;
 
-const PROCESS_ID = randomUUID();
+let processId: string | undefined;
 let tokens = 0;
 
 export function newToken(): string {
-  return `${PROCESS_ID}-${++tokens}`;
+  return `${(processId ??= randomUUID())}-${++tokens}`;
 }
 
 /**

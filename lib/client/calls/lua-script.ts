@@ -13,8 +13,8 @@ export const compact = (lua: string): string => lua.replace(/^\s*(--.*\n\s*)*/gm
  * whole, except in a long run of calls, which costs Redis some 3 µs for each kB.
  */
 export class LuaScript {
-  readonly source: string;
-  readonly digest: string;
+  /** Made when first sent, since most apps use few of the scripts that they import. */
+  private made?: { source: string; digest: string };
 
   /**
    * @param name What errors call it.
@@ -27,12 +27,23 @@ export class LuaScript {
   constructor(
     readonly name: string,
     readonly effect: Effect,
-    body: string,
-    epilogue?: string,
-  ) {
+    private readonly body: string,
+    private readonly epilogue?: string,
+  ) {}
+
+  get source(): string {
+    return (this.made ?? this.make()).source;
+  }
+
+  get digest(): string {
+    return (this.made ?? this.make()).digest;
+  }
+
+  private make(): { source: string; digest: string } {
+    const { effect, body, epilogue } = this;
     const main = effect === 'recorded' ? recordOnce(body) : body;
-    this.source = compact(epilogue === undefined ? main : withEpilogue(main, epilogue));
-    this.digest = digestOf(this.source);
+    const source = compact(epilogue === undefined ? main : withEpilogue(main, epilogue));
+    return (this.made = { source, digest: digestOf(source) });
   }
 }
 

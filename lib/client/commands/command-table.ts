@@ -1,6 +1,6 @@
 import { hasFlag, list } from '@ioredis/commands';
 import type { Command } from 'ioredis';
-import { ONE_KEY_COMMANDS } from '../../wire/ioredis-internals.js';
+import { hasOneKey } from '../../wire/ioredis-internals.js';
 
 /** What running a command a second time would do. */
 export type Effect =
@@ -150,7 +150,7 @@ function knownCommand(name: string): CommandInfo {
     isKnown: true,
     onReplica: readsData && !MASTER_READS.has(name),
     observes: reads,
-    hasOneKey: ONE_KEY_COMMANDS.has(name),
+    hasOneKey: hasOneKey(name),
     isWide: WIDE.has(name),
     isScriptable:
       (writesData ? !NOT_SCRIPTABLE.has(name) : readsData && !WIDE.has(name)) &&
@@ -162,12 +162,20 @@ function knownCommand(name: string): CommandInfo {
   };
 }
 
-const TABLE = new Map(
-  list.map((name) => [name, { info: knownCommand(name), refine: REFINEMENTS[name] }]),
-);
+type TableEntry = { info: CommandInfo; refine?: Refinement };
+
+const NAMES = new Set(list);
+/** Filled as commands are used, since filling it all would slow the package's import. */
+const TABLE = new Map<string, TableEntry>();
+
+function entryOf(name: string): TableEntry | undefined {
+  if (!TABLE.has(name) && NAMES.has(name))
+    TABLE.set(name, { info: knownCommand(name), refine: REFINEMENTS[name] });
+  return TABLE.get(name);
+}
 
 export function describeCommand({ name, args }: Pick<Command, 'name' | 'args'>): CommandInfo {
-  const entry = TABLE.get(name) ?? TABLE.get(String(name).toLowerCase());
+  const entry = TABLE.get(name) ?? entryOf(String(name).toLowerCase());
   if (!entry) return unknownCommand(String(name).toLowerCase());
   const refinement = entry.refine?.(args);
   return refinement ? { ...entry.info, ...refinement } : entry.info;
