@@ -1,8 +1,14 @@
+import { testsWithoutHistory } from './scripts/released.js';
+
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
   // They need Chromium or network namespaces: `npm run test:browser`, `npm run test:network`.
-  testPathIgnorePatterns: ['<rootDir>/test/browser/', '<rootDir>/test/network/'],
+  testPathIgnorePatterns: [
+    '<rootDir>/test/browser/',
+    '<rootDir>/test/network/',
+    ...testsWithoutHistory(),
+  ],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {
     '^nestjs-redis-sentinel$': '<rootDir>/lib/index.ts',

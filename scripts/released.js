@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { transpile } from './build/transpile.js';
@@ -6,6 +6,14 @@ import { root } from './commands.js';
 
 /** The last release. What it stored must open, and its processes must run beside today's. */
 export const RELEASED = '72fb27b';
+
+/** The tests to leave out, loudly, where git lacks that commit, as in a shallow clone. */
+export function testsWithoutHistory() {
+  const { status } = spawnSync('git', ['cat-file', '-e', `${RELEASED}:lib`], { cwd: root });
+  if (status === 0) return [];
+  console.error(`!!! NOT TESTED: running beside the last release, since git lacks ${RELEASED}.`);
+  return ['/released[^/]*\\.test\\.ts$', '/chaos-run\\.test\\.ts$'];
+}
 
 /** Builds the released library from git's history, once, and gives the folder of its `index.js`. */
 export function ensureReleased() {

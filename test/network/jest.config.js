@@ -4,5 +4,7 @@ export default {
   ...base,
   rootDir: '../..',
   roots: ['<rootDir>/test/network'],
-  testPathIgnorePatterns: [],
+  testPathIgnorePatterns: base.testPathIgnorePatterns.filter(
+    (path) => !path.includes('test/network'),
+  ),
 };
