@@ -143,9 +143,10 @@ export class PathMonitor {
     });
     if (!isAlive) return false;
     this.previous = view;
-    this.nextLookAt = this.isSuspect
-      ? now + SECOND_LOOK_MS
-      : (Math.floor((now + TICK_MS) / LOOK_EVERY_MS) + 1) * LOOK_EVERY_MS;
+    if (this.isSuspect) this.nextLookAt = now + SECOND_LOOK_MS;
+    // A first look has nothing to compare with, and so proves little.
+    else if (!previous) this.nextLookAt = now + TICK_MS;
+    else this.nextLookAt = (Math.floor(now / LOOK_EVERY_MS) + 1) * LOOK_EVERY_MS;
     this.isSuspect = false;
     // Redis counts an empty line as unread and later skips it, so the next look shows if it came.
     if (isWaiting(view)) connection.socket.write('\n');

@@ -120,7 +120,7 @@ it('asks about its quiet listeners and its blocked calls once a second, however 
     return Number(new RegExp(`cmdstat_${name}:calls=(\\d+)`).exec(stats)?.[1] ?? 0);
   };
   const looked = async () =>
-    String(await server.raw.client('LIST')).match(/flags=b .* qbuf=[1-9]/g);
+    String(await server.raw.client('LIST')).match(/flags=b .* qbuf=[2-9]/g);
   await waitFor(async () => (await looked())?.length === 5);
 
   await server.raw.config('RESETSTAT');
