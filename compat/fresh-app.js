@@ -41,6 +41,12 @@ export class FreshApp {
     if (stowaway) throw new Error(`${stowaway} is optional, but was installed.`);
   }
 
+  /** A git install builds without tools/. A type that it lacked would silently become `any`. */
+  async compareBuild() {
+    const built = join(this.dir, 'node_modules', manifest.name, 'dist');
+    await this.#run(['git', 'diff', '--no-index', '--exit-code', join(root, 'dist'), built]);
+  }
+
   async compile() {
     await this.#run(['node', 'compile.mjs', ...(this.row.absent.length === 0 ? ['--all'] : [])]);
     if (this.row.has('webpack')) await this.#run(['node', 'bundle.mjs']);

@@ -31,7 +31,10 @@ const builds = apps.map((app) => {
   const { name, has } = app.row;
   const source = has('git') ? step('commit a snapshot', () => commitSnapshot(workspace)) : tarball;
   const installed = step(`${name}: install`, (from) => app.install(from), source);
-  return { app, compiled: step(`${name}: compile`, () => app.compile(), installed) };
+  const ready = has('git')
+    ? step(`${name}: is built as the tarball is`, () => app.compareBuild(), installed, tarball)
+    : installed;
+  return { app, compiled: step(`${name}: compile`, () => app.compile(), ready) };
 });
 const page = isPicked('getting-started') && new GettingStarted(workspace);
 const pageReady = page && step('getting-started: install', (file) => page.install(file), tarball);

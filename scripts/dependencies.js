@@ -2,13 +2,18 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root, run } from './commands.js';
 
-/** Installs the locked dependencies, unless all of them are there. */
+/** .npmrc has a plain install leave out the workspace. No dependency needs its install script. */
+const INSTALL_ALL =
+  'ci --workspaces --include-workspace-root --include=dev --ignore-scripts --no-audit --no-fund';
+
+/** Installs the locked dependencies of the library and of tools/, unless all of them are there. */
 export function ensureDependencies() {
-  const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const names = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
+  const names = ['.', 'tools'].flatMap((folder) => {
+    const manifest = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
+    return Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
+  });
   if (names.every((name) => existsSync(join(root, 'node_modules', name, 'package.json')))) return;
 
   console.error('Installing dependencies…');
-  // No dependency needs its install script, and the caller builds.
-  run('npm', ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund']);
+  run('npm', INSTALL_ALL.split(' '));
 }
