@@ -8,7 +8,7 @@ import {
 import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
 import { checkIoredis } from '../wire/check-ioredis.js';
-import { speedUpCommands, speedUpScript } from '../wire/ioredis-internals.js';
+import { speedUpCommands, speedUpScript } from '../wire/ioredis-commands.js';
 import { Batches, speedUpPipelines } from '../wire/ioredis-pipeline.js';
 import { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';

@@ -1,25 +1,24 @@
 import { Command, Redis } from 'ioredis';
 import { RedisSentinelError } from '../errors.js';
-import {
-  asFlat,
-  commandBytes,
-  mapReply,
-  repliesInText,
-  speedUpScript,
-} from './ioredis-internals.js';
+import { asFlat, quickened, speedUpScript } from './ioredis-commands.js';
+import { commandBytes, mapReply, repliesInText } from './ioredis-internals.js';
 import { Batches } from './ioredis-pipeline.js';
 
 const get = (options = {}): Command => new Command('get', ['k'], options);
 
-/** What ioredis-internals.ts and ioredis-pipeline.ts rely on, each with a trial that sends nothing. */
+/** What the other ioredis-*.ts files rely on, each with a trial that sends nothing. */
 const ASSUMPTIONS: Record<string, () => boolean> = {
   'turn a command into bytes': () => commandBytes(get()) === get().toWritable({}),
   'flatten arguments': () => String(new Command('get', asFlat(['k'])).args) === 'k',
+  'transform arguments'() {
+    const { args } = new (quickened(Command))('hset', ['k', { field: 1 } as never]);
+    return JSON.stringify(args) === '["k","field","1"]';
+  },
   'prefix keys': () => String(Reflect.get(get({ keyPrefix: 'p:' }), 'keys')) === 'p:k',
   'tell text from Buffers': () =>
     repliesInText(get({ replyEncoding: 'utf8' })) && !repliesInText(get()),
   'transform replies'() {
-    const command = get();
+    const command = new (quickened(Command))('get', ['k']);
     let seen: unknown;
     mapReply(command, (reply) => (seen = reply));
     command.resolve(7);

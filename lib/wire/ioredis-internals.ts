@@ -3,88 +3,8 @@
  * fails, so do test/wire/ioredis-internals.test.ts and, in an app, `checkIoredis`.
  */
 import { channel } from 'node:diagnostics_channel';
-import { exists, getKeyIndexes } from '@ioredis/commands';
 import { Command, Redis } from 'ioredis';
 import { type Argument, type Bytes, encodeNamedCommand } from './resp.js';
-
-const SAMPLE_ARGS = ['1', '2', '3', '4', '5', '6', '7', '8'];
-
-/**
- * Whether a command's first argument is its only key, by our table and by that of the app's
- * ioredis, which may be older. Not for one with options that add keys.
- */
-export function hasOneKey(name: string): boolean {
-  return (
-    exists(name) &&
-    !/^(sort|georadius)/.test(name) &&
-    String(getKeyIndexes(name, SAMPLE_ARGS)) === '0' &&
-    String(new Command(name, SAMPLE_ARGS).getKeys()) === '1'
-  );
-}
-
-/**
- * Gives a subclass of `Redis` or `Pipeline` quicker command methods. ioredis flattens arguments
- * slowly and searches them for keys, which is a third of the cost of a call.
- */
-export function speedUpCommands(prototype: object, parent: object): void {
-  const methods = prototype as Record<string, (...args: unknown[]) => unknown>;
-  for (const name of Redis.prototype.getBuiltinCommands()) {
-    if (Object.hasOwn(prototype, name) || Object.hasOwn(parent, name)) continue;
-    const isKeyFirst = hasOneKey(name);
-    for (const [method, replyEncoding] of [
-      [name, 'utf8'],
-      [`${name}Buffer`, null],
-    ] as const) {
-      const stock = methods[method]!;
-      methods[method] = function (this: Redis, ...given: unknown[]): unknown {
-        if (typeof given[given.length - 1] === 'function') return stock.apply(this, given);
-        const args = flatten(given);
-        let { keyPrefix } = this.options;
-        if (keyPrefix && isKeyFirst && typeof args[0] === 'string') {
-          args[0] = keyPrefix + args[0];
-          keyPrefix = undefined;
-        }
-        return this.sendCommand(new Command(name, asFlat(args), { keyPrefix, replyEncoding }));
-      };
-    }
-  }
-}
-
-/** Spares a script of `defineCommand` the same flattening. */
-export function speedUpScript(client: Redis, name: string): void {
-  type Scripts = Record<string, { Command: typeof Command }>;
-  const script = (client as unknown as { scriptsSet: Scripts }).scriptsSet[name]!;
-  script.Command = class extends script.Command {
-    constructor(commandName: string, args: unknown[] = [], options?: object) {
-      super(commandName, asFlat(flatten(args)), options);
-    }
-  };
-}
-
-/** Arguments that `Command` takes as they are. */
-export function asFlat(args: unknown[]): string[] {
-  return new FlatArguments(args) as unknown as string[];
-}
-
-/** All that `Command` asks of its arguments. */
-class FlatArguments {
-  constructor(private readonly args: unknown[]) {}
-
-  flat(): unknown[] {
-    return this.args;
-  }
-}
-
-/** As `args.flat()`, several times as fast. It may return `args` itself. */
-function flatten(args: unknown[]): unknown[] {
-  if (!args.some(Array.isArray)) return args;
-  const flat: unknown[] = [];
-  for (const arg of args) {
-    if (!Array.isArray(arg)) flat.push(arg);
-    else arg.forEach((item) => flat.push(item));
-  }
-  return flat;
-}
 
 /** False for the `…Buffer` variant of a command. */
 export function repliesInText(command: Command): boolean {
@@ -99,9 +19,14 @@ export function isWatched(command: Command): boolean {
 /** The source of each script of `defineCommand`, by the subclass of `Command` that ioredis made for it. */
 const scriptSources = new WeakMap<object, Command['args'][0]>();
 
+/** Whether it spells itself, as a command of `defineCommand` does. */
+export function hasOwnBytes(command: Command): boolean {
+  return command.toWritable !== Command.prototype.toWritable;
+}
+
 /** One made by `defineCommand` becomes an `EVAL`, as it does on any socket that is new to it. */
 export function commandBytes(command: Command): Bytes {
-  if (command.constructor !== Command) {
+  if (hasOwnBytes(command)) {
     const source = scriptSources.get(command.constructor);
     if (source === undefined) return subclassBytes(command);
     command.name = 'eval';
@@ -122,7 +47,9 @@ function subclassBytes(command: Command): Bytes {
 /** Reshapes a command's reply, inside a transaction too. */
 export function mapReply(command: Command, map: (reply: unknown) => unknown): void {
   const transform = command.transformReply.bind(command);
-  command.transformReply = (reply) => map(transform(reply)) as string;
+  // Not assigned as a literal: see `quickened` in ioredis-commands.ts.
+  const mapped = (reply: Buffer | Buffer[]): string => map(transform(reply)) as string;
+  command.transformReply = mapped;
 }
 
 /** Gives an error reply the `command` property that ioredis would. */

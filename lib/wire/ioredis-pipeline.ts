@@ -6,7 +6,8 @@
 import { tracingChannel } from 'node:diagnostics_channel';
 import { type ChainableCommander, Command, Pipeline, type Redis } from 'ioredis';
 import { setImmediate } from './clock.js';
-import { isTraced, speedUpCommands } from './ioredis-internals.js';
+import { speedUpCommands } from './ioredis-commands.js';
+import { isTraced } from './ioredis-internals.js';
 
 type CommandResult = [error: Error] | [error: null, reply: unknown];
 type Callback = (error: Error | null, result?: unknown) => void;

@@ -3,14 +3,13 @@ import { expect, it, jest } from '@jest/globals';
 import fc from 'fast-check';
 import { Command, Redis } from 'ioredis';
 import { checkIoredis } from '../../lib/wire/check-ioredis.js';
+import { speedUpCommands, speedUpScript } from '../../lib/wire/ioredis-commands.js';
 import {
   commandBytes,
   isTraced,
   mapReply,
   repliesInText,
   showToTracers,
-  speedUpCommands,
-  speedUpScript,
 } from '../../lib/wire/ioredis-internals.js';
 import { Batches } from '../../lib/wire/ioredis-pipeline.js';
 

@@ -1,6 +1,11 @@
-import { Command, ReplyError } from 'ioredis';
+import { type Command, ReplyError } from 'ioredis';
 import type { Connection } from '../../wire/connection.js';
-import { attributeError, commandBytes, repliesInText } from '../../wire/ioredis-internals.js';
+import {
+  attributeError,
+  commandBytes,
+  hasOwnBytes,
+  repliesInText,
+} from '../../wire/ioredis-internals.js';
 import { type Argument, type Bytes, encodeNamedCommand } from '../../wire/resp.js';
 import { keyIndexesOf } from '../commands/command-keys.js';
 import type { CommandInfo, Effect } from '../commands/command-table.js';
@@ -44,7 +49,7 @@ export class CommandCall extends Call {
     const { name, command } = this;
     if (name !== 'eval' && name !== 'evalsha') return undefined;
     // Encoding makes a command of `defineCommand` show its source.
-    if (command.name === 'evalsha' && command.constructor !== Command) commandBytes(command);
+    if (command.name === 'evalsha' && hasOwnBytes(command)) commandBytes(command);
     const [source] = command.args;
     const isEval = name === 'eval' || command.name === 'eval';
     return isEval && typeof source === 'string' ? source : undefined;

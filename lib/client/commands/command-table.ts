@@ -1,6 +1,6 @@
 import { hasFlag, list } from '@ioredis/commands';
 import type { Command } from 'ioredis';
-import { hasOneKey } from '../../wire/ioredis-internals.js';
+import { hasOneKey } from '../../wire/ioredis-commands.js';
 
 /** What running a command a second time would do. */
 export type Effect =
