@@ -60,7 +60,7 @@ export class CacheWriter {
       // A value that was there before its claim cannot be newer than that of a later writer.
       if (isGranted) await this.replace(call, lease, content, ['lease']);
       else await this.replace(call, lease, undefined, ['lease', 'write']);
-    });
+    }, content);
   }
 
   /**
@@ -79,7 +79,7 @@ export class CacheWriter {
       if (isGranted && isIntact) content = encoder.encode(call, value).content;
       return value;
     } finally {
-      await this.inTurn(() => this.replace(call, lease, content, ['lease', 'write']));
+      await this.inTurn(() => this.replace(call, lease, content, ['lease', 'write']), content);
     }
   }
 
@@ -88,7 +88,7 @@ export class CacheWriter {
     const { loads } = this.tools;
     const { timeout, maxLoadTime } = call.policy;
     const commit = async (lease?: EntryLease, content?: EntryContent): Promise<boolean> => {
-      if (lease) return this.inTurn(() => this.replace(call, lease, content, ['write']));
+      if (lease) return this.inTurn(() => this.replace(call, lease, content, ['write']), content);
       await this.evict([call.key], timeout);
       return false;
     };
@@ -100,8 +100,8 @@ export class CacheWriter {
     }
   }
 
-  private inTurn<T>(write: () => Promise<T>): Promise<T> {
-    return this.tools.store.writes.inTurn(write);
+  private inTurn<T>(write: () => Promise<T>, content?: EntryContent): Promise<T> {
+    return this.tools.store.writes.inTurn(write, content?.text.length);
   }
 
   /** Evicts the entry and its aliases, and stores the content if the lease still holds. */
@@ -113,7 +113,7 @@ export class CacheWriter {
   ): Promise<boolean> {
     const deletes = withAliases(key).flatMap((alias) => {
       const kinds = alias === key ? revokes : (['lease', 'write'] as const);
-      return [alias, ...kinds.map((kind) => siblingOf(alias, kind))];
+      return [alias, siblingOf(alias, 'body'), ...kinds.map((kind) => siblingOf(alias, kind))];
     });
     const reply = this.tools.store.run(lease.end(content, deletes), policy.timeout, 'inTurn');
     return (await this.conclude([key], reply)) === 1;

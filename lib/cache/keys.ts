@@ -61,7 +61,7 @@ export function entryPrefix(name: string): string {
 }
 
 /** The key of a record that belongs to an entry. */
-export function siblingOf(entryKey: string, kind: 'lease' | 'write' | 'failed'): string {
+export function siblingOf(entryKey: string, kind: 'lease' | 'write' | 'failed' | 'body'): string {
   return `${kind}:${entryKey.slice(ENTRY.length)}`;
 }
 

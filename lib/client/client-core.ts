@@ -96,6 +96,10 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     return this.isolation.isIsolated;
   }
 
+  get bytesRead(): number {
+    return this.master.connection?.socket.bytesRead ?? 0;
+  }
+
   stalledFor(): number {
     return Math.max(0, performance.now() - this.master.stalledSince);
   }

@@ -47,6 +47,8 @@ export interface FeatureClient {
   readonly isClosed: boolean;
   /** How long the master has kept this client waiting with no progress. Our own queue counts 0. */
   stalledFor(): number;
+  /** What has come from the master. It starts anew with each connection. */
+  readonly bytesRead: number;
 
   /** Runs one of this package's scripts. One that only reads follows `readFrom` on `'any'`. */
   runScript(request: ScriptRequest, route?: 'any' | 'master'): Promise<unknown>;

@@ -45,7 +45,11 @@ interface Row {
   version: number;
   /** The app that loaded it, if that was passing its cache by. */
   blindApp?: number;
+  filler: string;
 }
+
+/** Every other row is large enough to be kept apart from its entry. */
+const rowOf = (version: number): Row => ({ version, filler: 'x'.repeat((version % 2) * 17_000) });
 
 class Writer {
   @CachePut({ name: 'row', ttl: '1h', key: (key: string) => key, resultTags: () => ['byResult'] })
@@ -99,7 +103,7 @@ it.each(SEEDS)('no read is older than an eviction that had resolved (seed %d)', 
 
   function loaderOf({ app, key, ms, fails }: Step) {
     return apps[app].loads[key].of(async (): Promise<Row> => {
-      const row = { version: source[key], blindApp: apps[app].owesNothing() ? undefined : app };
+      const row = { ...rowOf(source[key]), blindApp: apps[app].owesNothing() ? undefined : app };
       await sleep(ms);
       if (fails) throw new Error('the source failed');
       return row;
@@ -121,7 +125,7 @@ it.each(SEEDS)('no read is older than an eviction that had resolved (seed %d)', 
     // The two limits that the manual states for the evictions of other processes.
     const mayLag = !isQuiet && (KEYS[key].memory || row.blindApp === app);
     const atLeast = Math.max(own, mayLag ? 0 : anyones);
-    if (row.version < atLeast) violations.push({ ...step, row, own, anyones });
+    if (row.version < atLeast) violations.push({ ...step, row: row.version, own, anyones });
   }
 
   async function change(step: Step) {
@@ -130,7 +134,7 @@ it.each(SEEDS)('no read is older than an eviction that had resolved (seed %d)', 
     if (beingSet.has(key)) return;
     const options = { name: 'row', ...KEYS[key] };
     let version = 0;
-    const write = (): Row => ({ version: (version = ++source[key]) });
+    const write = (): Row => rowOf((version = ++source[key]));
     if (action === 'put') {
       await writer.put(key, async () =>
         beingSet.has(key) ? Promise.reject(new Error('the source is locked')) : sleep(ms, write()),

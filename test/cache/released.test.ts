@@ -99,3 +99,17 @@ it('released code reads and evicts an entry by the tags of its result', async ()
   await released.invalidateTags(tags);
   expect(await current.get('key')).toBeUndefined();
 });
+
+it('a large value of released code is read, and one of ours is a miss that it evicts', async () => {
+  const { released, current } = await startBoth();
+  const large = 'x'.repeat(100_000);
+  await released.set('theirs', large, options);
+  expect(await current.get('theirs', options)).toBe(large);
+
+  for (const [, evict] of EVICTIONS) {
+    await current.set('ours', large, options);
+    await waitFor(async () => (await released.get('ours', options)) === undefined);
+    await evict(released, 'ours');
+    await waitFor(async () => (await current.get('ours', options)) !== large);
+  }
+});

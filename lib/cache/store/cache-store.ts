@@ -5,9 +5,9 @@ import type { Warnings } from '../warnings.js';
 import { CircuitBreaker } from './circuit-breaker.js';
 import { EvictionDelivery } from './eviction-delivery.js';
 import { LeaseKeeper } from './lease-keeper.js';
-import type { MgetReply } from './record.js';
+import type { MgetReply, RedisTime } from './record.js';
 import { ReplyTimeouts } from './reply-timeouts.js';
-import { type Rank, RequestWindow } from './request-window.js';
+import { type Rank, RequestWindow, roomFor } from './request-window.js';
 import type { CacheScriptCall } from './scripts.js';
 import { WriteQueue } from './write-queue.js';
 
@@ -15,14 +15,18 @@ import { WriteQueue } from './write-queue.js';
 export const NO_ANSWER = Symbol('no answer');
 
 const MAX_SCRIPTS_IN_FLIGHT = 512;
-const MAX_READS_IN_FLIGHT = 16;
+/** None holds a value of more than 16 KiB, so this bounds their bytes too. */
+const MAX_KEYS_IN_FLIGHT = 1_024;
+/** A smaller read counts as this many keys, so that reads gather while Redis is slow. */
+const MIN_KEYS_PER_READ = 64;
+/** Redis builds all the replies that it has been asked for before it sends one. */
+const MAX_LARGE_BYTES_IN_FLIGHT = 2 ** 22;
 const TIME = ['TIME'];
 
 /** A write that has had its turn in `writes` waits no further, and can outlast a pause of Redis. */
 export type Priority = Rank | 'inTurn';
 
-/** Values, and Redis's time as seconds and microseconds. */
-export type TimedValues = [MgetReply, [string, string]];
+export type TimedValues = [MgetReply, RedisTime];
 
 /** The cache's way to the master. Nothing here rejects, or waits for a Redis in trouble. */
 export class CacheStore {
@@ -35,7 +39,9 @@ export class CacheStore {
   private readonly delivery: EvictionDelivery;
   private readonly timeouts: ReplyTimeouts;
   private readonly scripts = new RequestWindow(MAX_SCRIPTS_IN_FLIGHT);
-  private readonly reads = new RequestWindow(MAX_READS_IN_FLIGHT);
+  private readonly reads = new RequestWindow(MAX_KEYS_IN_FLIGHT);
+  /** Apart, so that a small hit does not queue behind a crowd of large ones. */
+  private readonly largeReads = new RequestWindow(MAX_LARGE_BYTES_IN_FLIGHT);
 
   constructor(
     private readonly client: FeatureClient,
@@ -83,12 +89,28 @@ export class CacheStore {
 
   /** Reads the keys, with their prefix, that `take` gives when the turn has come. */
   fetch(take: () => string[], timeout: number): Promise<TimedValues | typeof NO_ANSWER> {
-    const send = (): Promise<TimedValues> => {
-      const reply = this.mget(take());
-      this.client.flush();
-      return reply;
-    };
-    return this.ask(this.reads, { timeout, isWrite: false, bytes: 0, send, priority: 'new' });
+    let names: string[];
+    const send = (): Promise<TimedValues> => this.mget((names = take()));
+    const room = (): number => Math.max(names.length, MIN_KEYS_PER_READ);
+    return this.ask(this.reads, { timeout, isWrite: false, bytes: 0, send, room, priority: 'new' });
+  }
+
+  /** Reads keys, with their prefix, that are known to hold about so many bytes. */
+  fetchLarge(
+    names: string[],
+    bytes: number,
+    timeout: number,
+  ): Promise<TimedValues | typeof NO_ANSWER> {
+    const send = (): Promise<TimedValues> => this.mget(names);
+    const room = (): number => Math.max(bytes, 1);
+    return this.ask(this.largeReads, {
+      timeout,
+      isWrite: false,
+      bytes: 0,
+      send,
+      room,
+      priority: 'new',
+    });
   }
 
   /** Keeps evictions that Redis may not have got. The cache is not used until it has them. */
@@ -124,7 +146,9 @@ export class CacheStore {
   }
 
   private mget(names: string[]): Promise<TimedValues> {
-    return this.client.read([['MGET', ...names], TIME], names) as Promise<TimedValues>;
+    const reply = this.client.read([['MGET', ...names], TIME], names);
+    this.client.flush();
+    return reply as Promise<TimedValues>;
   }
 
   private ask<T>(window: RequestWindow, request: TimedRequest<T>): Promise<T | typeof NO_ANSWER> {
@@ -149,27 +173,29 @@ export class CacheStore {
             if (!isAllowed()) {
               timeouts.end(wait);
               giveUp();
-              return false;
+              return 0;
             }
             const { generation } = delivery;
             timeouts.noteSent(wait, bytes);
-            send().then(
+            const sent = send();
+            const room = request.room?.() ?? roomFor(bytes);
+            sent.then(
               (reply) => {
                 timeouts.end(wait);
                 // A request that was resent to a new master is ahead of the replayed evictions.
                 const isGood = !isGivenUp && generation === delivery.generation;
                 resolve(isGood ? reply : NO_ANSWER);
                 if (!isGood) late?.(reply);
-                window.leave();
+                window.leave(room);
               },
               (error: Error) => {
                 timeouts.end(wait);
                 if (!isGivenUp) breaker.noteFailure(error);
                 giveUp();
-                window.leave();
+                window.leave(room);
               },
             );
-            return true;
+            return room;
           },
           priority === 'inTurn' ? 'urgent' : priority,
         );
@@ -182,6 +208,7 @@ export class CacheStore {
   private releaseWaiting(): void {
     this.scripts.release();
     this.reads.release();
+    this.largeReads.release();
   }
 
   private warnOfLoss(): void {
@@ -197,6 +224,8 @@ interface TimedRequest<T> {
   isWrite: boolean;
   bytes: number;
   send: () => Promise<T>;
+  /** What it takes of its window, if `bytes` does not tell. Asked after `send`. */
+  room?: () => number;
   /** Gets a reply that came after `NO_ANSWER`. */
   late?: (reply: T) => void;
 }

@@ -107,7 +107,7 @@ export class EntryLease {
     const stored = content ? [content.ttl, content.lifetime, content.text, ...content.tags] : [];
     return {
       script: SETTLE,
-      keys: [this.key, key, ...deletes],
+      keys: [this.key, key, siblingOf(key, 'body'), ...deletes],
       args: [this.token, ...stored],
       evicts: deletes.length > 0 ? [key] : [],
     };

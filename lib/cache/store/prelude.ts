@@ -14,7 +14,7 @@ const MAX_STAMPS = MAX_TAGS + 2;
  * id and the length of the list when the record began.
  *
  * An entry is `<fresh until> <mark>\n<stamps>\n<payload>`, and a lease is `<token> <mark>\n<stamps>\n`.
- * `<stamps>` is a list of `<name>=<value>`, with spaces between.
+ * `<stamps>` is a list of `<name>=<value>`, with spaces between. For a large payload see record.ts.
  * ARGV[1] is what all of the cache's keys begin with.
  */
 export const PRELUDE = String.raw`

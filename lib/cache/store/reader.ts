@@ -1,23 +1,33 @@
 import { setImmediate } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
+import { BodyReader, type Reading } from './body-reader.js';
 import { type CacheStore, NO_ANSWER } from './cache-store.js';
 import { newToken } from './lease.js';
 import { type EntryRead, ReadBatch } from './read-batch.js';
-import { noteStamps, parseRecord, stampNames, type StoredEntry } from './record.js';
+import {
+  hasPointer,
+  millisOf,
+  noteStamps,
+  parseRecord,
+  stampNames,
+  type StoredEntry,
+} from './record.js';
 import { ADOPT } from './scripts.js';
+
+export type { Reading };
 
 /** Redis then answers these while the process makes the next. One `getOrSetMany` is not split. */
 const SEND_EARLY_AT = 32;
-
-/** An entry that no eviction has reached, if there is one. */
-export type Reading = StoredEntry | undefined | typeof NO_ANSWER;
 
 /** Reads the entries of one turn of the event loop by `MGET`, with the stamps that they should have. */
 export class EntryReader {
   /** By timeout. A batch stays open until it is sent, so a crowd on one key costs one copy. */
   private readonly open = new Map<number, ReadBatch<Reading>>();
+  private readonly bodies: BodyReader;
 
-  constructor(private readonly store: CacheStore) {}
+  constructor(private readonly store: CacheStore) {
+    this.bodies = new BodyReader(store);
+  }
 
   read(call: CacheCall): Promise<Reading> {
     const tags = call.tags();
@@ -56,8 +66,8 @@ export class EntryReader {
       return;
     }
 
-    const [values, [seconds, micros]] = reply;
-    const now = Number(seconds) * 1000 + Number(micros) / 1000;
+    const [values, time] = reply;
+    const now = millisOf(time);
     for (const other of batch.others) {
       other.tell(values.slice(other.place, other.place + other.count));
     }
@@ -66,21 +76,34 @@ export class EntryReader {
       const stored = parseRecord(values[read.place], now);
       let expected = (shared.noted ??= noteStamps(shared.names, values, shared.place));
       if (tags.length > 0) expected += ` ${noteStamps(tags, values, read.tagsPlace)}`;
-      read.tell(
-        !stored || stored.stamps === expected ? stored : this.verify(read, stored, timeout),
-      );
+      read.tell(stored && this.conclude(read, stored, stored.stamps === expected, timeout));
     }
   }
 
-  /** It may have other tags than the caller named. A stamp never gets a value back, so later will do. */
-  private async verify(
+  /** Most entries need no further request. */
+  private conclude(
     { key, shared, tags }: EntryRead<Reading>,
     stored: StoredEntry,
+    isAsExpected: boolean,
+    timeout: number,
+  ): Reading | Promise<Reading> {
+    let verdict: Reading | Promise<Reading> = stored;
+    if (!isAsExpected) {
+      const asked = [...shared.names, ...tags];
+      if (stampNames(stored).join(' ') === asked.join(' ')) return undefined;
+      verdict = this.verify(key, stored, asked, timeout);
+    }
+    return hasPointer(stored) ? this.bodies.complete(key, stored, verdict, timeout) : verdict;
+  }
+
+  /** It has other tags than the caller named. A stamp never gets a value back, so later will do. */
+  private async verify(
+    key: string,
+    stored: StoredEntry,
+    asked: string[],
     timeout: number,
   ): Promise<Reading> {
-    const asked = [...shared.names, ...tags];
     const names = stampNames(stored);
-    if (names.join(' ') === asked.join(' ')) return undefined;
     const noted = new Set(names);
     if (!asked.every((name) => noted.has(name))) return this.adopt(key, stored, asked, timeout);
     const values = await this.batchFor(timeout).addKeys(names);

@@ -3,6 +3,10 @@ import { EVERYTHING } from '../keys.js';
 const FIRST_STAMP = `${EVERYTHING}=`;
 /** Begins no payload of a codec, so code that knows no versions takes the entry for a miss. */
 const VERSIONED = 'v';
+/** Likewise. It begins a pointer, `b<bytes> <token>`, which stands for a value in a key of its own. */
+export const POINTER = 'b';
+/** A larger value is kept apart, so that the number of entries in a read bounds its bytes. */
+export const MAX_INLINE_BYTES = 2 ** 14;
 
 /** An entry as Redis holds it. prelude.ts describes the layout. */
 export interface StoredEntry {
@@ -26,6 +30,7 @@ export interface EntryContent {
 }
 
 export type MgetReply = (string | null)[];
+export type RedisTime = [seconds: string, micros: string];
 
 export function versioned(version: string | undefined, payload: string): string {
   return version === undefined ? payload : `${VERSIONED}${version} ${payload}`;
@@ -40,14 +45,35 @@ export function parseRecord(
   const second = record.indexOf('\n', first + 1);
   if (second < 0 || !record.startsWith(FIRST_STAMP, first + 1)) return undefined;
   const head = record.slice(0, record.indexOf(' '));
-  const start = record[second + 1] === VERSIONED ? record.indexOf(' ', second) : second;
-  return {
+  return entryOf(
     head,
-    stamps: record.slice(first + 1, second),
-    version: start === second ? undefined : record.slice(second + 2, start),
-    payload: record.slice(start + 1),
-    freshFor: Number(head) - now,
-  };
+    record.slice(first + 1, second),
+    record.slice(second + 1),
+    Number(head) - now,
+  );
+}
+
+function entryOf(head: string, stamps: string, text: string, freshFor: number): StoredEntry {
+  const start = text[0] === VERSIONED ? text.indexOf(' ') + 1 : 0;
+  const version = start === 0 ? undefined : text.slice(1, start - 1);
+  return { head, stamps, version, payload: text.slice(start), freshFor };
+}
+
+export function hasPointer({ payload }: StoredEntry): boolean {
+  return payload[0] === POINTER;
+}
+
+export function bodyBytesOf({ payload }: StoredEntry): number {
+  return parseInt(payload.slice(POINTER.length), 10) || 0;
+}
+
+/** A body that Redis has dropped leaves an entry that cannot be read, and so is loaded again. */
+export function withBody(entry: StoredEntry, body: string | null | undefined): StoredEntry {
+  return hasPointer(entry) ? entryOf(entry.head, entry.stamps, body ?? '', entry.freshFor) : entry;
+}
+
+export function millisOf([seconds, micros]: RedisTime): number {
+  return Number(seconds) * 1000 + Number(micros) / 1000;
 }
 
 /** Stamps as an entry that began now would note them. Their values start at `values[from]`. */

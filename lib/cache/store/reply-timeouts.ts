@@ -8,15 +8,16 @@ const MIN_RECHECK_MS = 10;
 export interface ReplyWait {
   readonly timeout: number;
   readonly since: number;
-  /** Once it is sent: the process's work so far, and the idle time at which it is late. */
-  sent?: { work: number; lateAt: number };
+  /** Once it is sent: the process's work and bytes so far, and the idle time at which it is late. */
+  sent?: { work: number; bytesRead: number; lateAt: number };
   expire?: () => void;
 }
 
 /**
  * Many waits for Redis on one timer. Time behind this process's other requests, or in its busy event
  * loop, says nothing about the server. So a wait expires when Redis has been silent for its timeout,
- * or when the process has sat idle for that much longer than its own requests explain.
+ * or when the process has sat idle for that much longer than its own requests, and the
+ * replies that have been arriving, explain.
  */
 export class ReplyTimeouts {
   /** By timeout, so that each set is in the order of expiry. */
@@ -27,7 +28,9 @@ export class ReplyTimeouts {
   /** How much of the process's work Redis is known to have done, in milliseconds. */
   private workDone = 0;
 
-  constructor(private readonly client: Pick<FeatureClient, 'counters' | 'stalledFor'>) {}
+  constructor(
+    private readonly client: Pick<FeatureClient, 'counters' | 'stalledFor' | 'bytesRead'>,
+  ) {}
 
   add(timeout: number, expire: () => void): ReplyWait {
     const wait = { timeout, since: performance.now(), sent: undefined, expire };
@@ -41,7 +44,8 @@ export class ReplyTimeouts {
   noteSent(wait: ReplyWait, bytes: number): void {
     this.bytesSent += bytes;
     const work = this.client.counters.commands / COMMANDS_PER_MS + this.bytesSent / BYTES_PER_MS;
-    wait.sent = { work, lateAt: idleTime() + wait.timeout + work - this.workDone };
+    const lateAt = idleTime() + wait.timeout + work - this.workDone;
+    wait.sent = { work, bytesRead: this.client.bytesRead, lateAt };
   }
 
   /** For a request that has been answered, or will not be sent. */
@@ -59,6 +63,11 @@ export class ReplyTimeouts {
     }
   }
 
+  private lateAt({ sent }: ReplyWait): number {
+    if (!sent) return Infinity;
+    return sent.lateAt + Math.max(this.client.bytesRead - sent.bytesRead, 0) / BYTES_PER_MS;
+  }
+
   /** Replies may lie unread now, so a stall counts only as far as the previous check saw it too. */
   private check(now: number): void {
     const stalledSince = now - this.client.stalledFor();
@@ -67,7 +76,7 @@ export class ReplyTimeouts {
     for (const [timeout, waits] of this.open) {
       for (const wait of waits) {
         const due = Math.max(wait.since, stalledSince) + timeout;
-        const idleLeft = (wait.sent?.lateAt ?? Infinity) - idleTime();
+        const idleLeft = this.lateAt(wait) - idleTime();
         if (idleLeft <= 0 || (due <= now && stalledSince + timeout <= checkedAt)) {
           waits.delete(wait);
           wait.expire?.();

@@ -1,12 +1,17 @@
 import { Fifo } from '../fifo.js';
 
-/** Sends a request, and says whether it did. If so, its reply must be followed by `leave`. */
-type SendRequest = () => boolean;
+/** Sends a request, and gives the room that it takes until `leave`: 0 if it was not sent. */
+type SendRequest = () => number;
+
+/** A write counts once more for each 16 KiB, so that some megabytes fill a window. */
+export function roomFor(bytes: number): number {
+  return 1 + Math.floor(bytes / 2 ** 14);
+}
 
 /** Work that has begun goes ahead of new work, and what is urgent does not wait at all. */
 export type Rank = 'new' | 'begun' | 'urgent';
 
-/** Bounds the requests in flight. A burst waits here, and not ahead of the app's other commands. */
+/** Bounds what is in flight. A burst waits here, and not ahead of the app's other commands. */
 export class RequestWindow {
   private readonly waiting = { begun: new Fifo<SendRequest>(), new: new Fifo<SendRequest>() };
   private inFlight = 0;
@@ -24,11 +29,11 @@ export class RequestWindow {
   enter(send: SendRequest, rank: Rank = 'new'): void {
     if (rank !== 'urgent' && (this.inFlight >= this.size || this.backlog > 0))
       this.waiting[rank].push(send);
-    else if (send()) this.inFlight++;
+    else this.start(send);
   }
 
-  leave(): void {
-    this.inFlight--;
+  leave(room: number): void {
+    this.inFlight -= room;
     this.admit(this.size);
   }
 
@@ -39,8 +44,12 @@ export class RequestWindow {
 
   private admit(limit: number): void {
     while (this.inFlight < limit && this.backlog > 0) {
-      const send = this.waiting.begun.shift() ?? this.waiting.new.shift()!;
-      if (send()) this.inFlight++;
+      this.start(this.waiting.begun.shift() ?? this.waiting.new.shift()!);
     }
+  }
+
+  private start(send: SendRequest): void {
+    const room = send();
+    this.inFlight += room;
   }
 }

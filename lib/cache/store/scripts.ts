@@ -1,5 +1,6 @@
 import { type Argument, LuaScript } from '../../client/index.js';
 import { ADOPTING, PRELUDE, RECEIPTING, RECORDS, STAMPING } from './prelude.js';
+import { MAX_INLINE_BYTES, POINTER } from './record.js';
 
 /** Room for some 340 tags. Past it the list starts anew, which can only cause a miss. */
 const MAX_EVICTED_BYTES = 2_048;
@@ -111,8 +112,8 @@ return 1`,
 );
 
 /**
- * KEYS: lease, entry, and keys to delete in any case. ARGV: receipt, serial, token, and to store a
- * value its ttl, its whole lifetime, its text and further stamps. Without the lease nothing is
+ * KEYS: lease, entry, body, and keys to delete in any case. ARGV: receipt, serial, token, and to store
+ * a value its ttl, its whole lifetime, its text and further stamps. Without the lease nothing is
  * stored, however late this runs. The result is 1 if it was.
  */
 export const SETTLE = script(
@@ -122,13 +123,19 @@ export const SETTLE = script(
 ${RECORDS}${STAMPING}${RECEIPTING}
 local ttl, lifetime, text = ARGV[5], ARGV[6], ARGV[7]
 local holder, stamps, mark = open(KEYS[1])
-for i = 3, #KEYS, 1000 do redis.call('UNLINK', unpack(KEYS, i, math.min(i + 999, #KEYS))) end
+for i = 4, #KEYS, 1000 do redis.call('UNLINK', unpack(KEYS, i, math.min(i + 999, #KEYS))) end
 if holder ~= token then return finish(0) end
 redis.call('UNLINK', KEYS[1])
 if ARGV[8] then
   stamps = extend(stamps, mark, { unpack(ARGV, 8) }, function() return lifetime end)
 end
 if not text or not stamps then return finish(0) end
+if #text > ${MAX_INLINE_BYTES} then
+  redis.call('SET', KEYS[3], text, 'PX', lifetime)
+  text = '${POINTER}' .. #text .. ' ' .. token
+else
+  redis.call('UNLINK', KEYS[3])
+end
 redis.call('SET', KEYS[2], record(string.format('%.0f', now + ttl), mark, stamps) .. text, 'PX', lifetime)
 prolong(stamps, lifetime)
 return finish(1)`,
@@ -147,7 +154,7 @@ local tags = ''
 for i = 4, #ARGV do
   local id = string.match(ARGV[i], '^entry:(.*)')
   if id then
-    redis.call('UNLINK', prefix .. ARGV[i], prefix .. 'lease:' .. id, prefix .. 'write:' .. id)
+    redis.call('UNLINK', prefix .. ARGV[i], prefix .. 'lease:' .. id, prefix .. 'write:' .. id, prefix .. 'body:' .. id)
   else
     local signal = prefix .. 'signal:' .. ARGV[i]
     redis.call('UNLINK', prefix .. ARGV[i])

@@ -1,6 +1,6 @@
 import { performance, sleep } from '../../client/index.js';
 import type { CircuitBreaker } from './circuit-breaker.js';
-import { RequestWindow } from './request-window.js';
+import { RequestWindow, roomFor } from './request-window.js';
 
 /** Leaves room among the scripts in flight for the loads of other calls. */
 const MAX_WRITES_IN_FLIGHT = 256;
@@ -32,13 +32,14 @@ export class WriteQueue {
     return this.held !== undefined;
   }
 
-  inTurn<T>(write: () => Promise<T>): Promise<T> {
+  inTurn<T>(write: () => Promise<T>, bytes = 0): Promise<T> {
     const { window } = this;
+    const room = roomFor(bytes);
     if (window.backlog === 0 && !this.held) this.burst = 0;
     return new Promise((resolve) => {
       window.enter(() => {
-        resolve(write().finally(() => window.leave()));
-        return true;
+        resolve(write().finally(() => window.leave(room)));
+        return room;
       });
       this.burst = Math.max(this.burst, window.backlog);
     });

@@ -1,0 +1,191 @@
+import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { CacheStore } from '../../lib/cache/store/cache-store.js';
+import { ReplyTimeouts } from '../../lib/cache/store/reply-timeouts.js';
+import { useServer } from '../support/server.js';
+import { waitFor } from '../support/wait-for.js';
+import { crowd, deferred, gauge, PREFIX, sentBytes, startCache } from './support.js';
+
+const server = useServer();
+const start = () => startCache(server.deployment.options());
+const LARGE = 'x'.repeat(100_000);
+const bodies = () => server.raw.keys(`${PREFIX}body:*`);
+
+describe('a crowd of reads', () => {
+  afterEach(() => server.raw.config('SET', 'client-output-buffer-limit', 'normal 0 0 0'));
+
+  it.each([
+    [100, 1_000_000],
+    [3_000, 16_000],
+  ])('of %d entries of %d bytes never has Redis hold 24 MB for it', async (count, bytes) => {
+    const [writer, { cache, events, warnings }] = [await start(), await start()];
+    const value = 'x'.repeat(bytes);
+    // What the reader has seen of these keys is no guide.
+    await crowd(count, (i) => writer.cache.set(i, 'small'));
+    await crowd(count, (i) => cache.get(i));
+    await crowd(count, (i) => writer.cache.set(i, value));
+    await server.raw.config('SET', 'client-output-buffer-limit', 'normal 24mb 0 0');
+    const before = events.length;
+
+    const hits = await crowd(count, async (i) => (await cache.get(i)) === value);
+
+    expect([hits.filter(Boolean).length, warnings(), events.slice(before)]).toEqual([
+      count,
+      [],
+      [],
+    ]);
+  });
+
+  it('of large entries lets a small hit pass', async () => {
+    const { cache } = await start();
+    await crowd(40, (i) => cache.set(i, 'x'.repeat(1_000_000)));
+    await cache.set('small', 1);
+    let ended = 0;
+    const reads = Array.from({ length: 40 }, (_, i) => cache.get(i).then(() => ended++));
+    await reads[0];
+
+    expect(await cache.get('small')).toBe(1);
+    expect(ended).toBeLessThan(30);
+    await Promise.all(reads);
+  });
+});
+
+it('a crowd of large sets leaves a few at a time', async () => {
+  const { cache, service } = await startCache({ url: server.url });
+  const before = service.stats().commands;
+  server.relay.stall();
+
+  const sets = crowd(40, (i) => cache.set(i, 'x'.repeat(1_000_000)));
+  await waitFor(() => service.stats().commands > before);
+
+  expect(service.stats().commands - before).toBeLessThanOrEqual(5);
+  server.relay.resume();
+  await sets;
+  expect(await bodies()).toHaveLength(40);
+});
+
+it('time in which replies pour in is not held against Redis', async () => {
+  const timeoutsOf = (bytesPerMs: number) =>
+    new ReplyTimeouts({
+      counters: { commands: 0 } as any,
+      stalledFor: () => 0,
+      get bytesRead() {
+        return performance.now() * bytesPerMs;
+      },
+    });
+  const [pouring, trickling] = [timeoutsOf(12_000), timeoutsOf(100)];
+  const late = deferred<string>();
+  pouring.noteSent(
+    pouring.add(10, () => late.resolve('pouring')),
+    0,
+  );
+  trickling.noteSent(
+    trickling.add(100, () => late.resolve('trickling')),
+    0,
+  );
+  const keepAlive = setInterval(() => {}, 1_000);
+
+  expect(await late.promise).toBe('trickling');
+  clearInterval(keepAlive);
+  pouring.expireAll();
+});
+
+describe('a value that is kept apart from its entry', () => {
+  it('comes back whole on either side of the limit, with its version', async () => {
+    const { cache } = await start();
+    for (const value of ['x', 'é'].flatMap((x) =>
+      [8_000, 16_381, 16_382].map((n) => x.repeat(n)),
+    )) {
+      for (const version of [undefined, 'b1']) {
+        await cache.set('key', value, { version });
+        expect(await cache.get('key', { version })).toBe(value);
+        expect(await cache.get('key', { version: 'other' })).toBeUndefined();
+      }
+    }
+  });
+
+  it('expires with it', async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE, { ttl: '1m', staleIfError: '1h' });
+    const lives = await Promise.all(
+      ['entry', 'body'].map((kind) => server.raw.pttl(`${PREFIX}${kind}::key`)),
+    );
+    for (const life of lives) expect(Math.round(life / 60_000)).toBe(61);
+  });
+
+  it('goes when the entry is evicted or replaced, under any spelling', async () => {
+    const { cache } = await start();
+    const reload = async () => {
+      await cache.invalidateTags(['tag']);
+      await cache.getOrSet(7, () => 'small');
+    };
+    for (const end of [
+      () => cache.delete(7),
+      () => cache.delete('7'),
+      () => cache.set(7, 'small'),
+      () => cache.set('7', 'small'),
+      () => cache.set(7, () => 'cannot be stored'),
+      () => cache.refresh(7, () => 'small'),
+      () => cache.clear(),
+      reload,
+    ]) {
+      await cache.set(7, LARGE, { tags: ['tag'] });
+      expect(await bodies()).toHaveLength(1);
+      await end();
+      expect(await bodies()).toEqual([]);
+    }
+  });
+
+  it('is not fetched once its tag has been evicted', async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE, { tags: ['tag'] });
+    await cache.invalidateTags(['tag']);
+    const before = await sentBytes(server);
+
+    expect(await cache.get('key', { tags: ['tag'] })).toBeUndefined();
+    expect((await sentBytes(server)) - before).toBeLessThan(LARGE.length);
+  });
+
+  it("takes on its reader's tags", async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE);
+    expect(await cache.get('key', { tags: ['tag'] })).toBe(LARGE);
+    await cache.invalidateTags(['tag']);
+    expect(await cache.get('key')).toBeUndefined();
+  });
+
+  it('is loaded again, once, if Redis has dropped it', async () => {
+    const { cache } = await start();
+    const loads = gauge();
+    await cache.set('key', LARGE);
+    await server.raw.del(await bodies());
+
+    expect(await cache.get('key')).toBeUndefined();
+    await crowd(20, () =>
+      cache.getOrSet(
+        'key',
+        loads.of(() => LARGE),
+        { memory: true },
+      ),
+    );
+    expect([loads.runs, await cache.get('key')]).toEqual([1, LARGE]);
+  });
+
+  it.each([
+    ['is replaced', (cache) => cache.set('key', `${LARGE}!`, { tags: ['tag'] }), `${LARGE}!`],
+    ['becomes small', (cache) => cache.set('key', 'small', { tags: ['tag'] }), 'small'],
+    ['gains a tag', (cache) => cache.get('key', { tags: ['tag', 'more'] }), LARGE],
+    ["loses the caller's tag", (cache) => cache.set('key', LARGE), undefined],
+    ['is evicted', (cache) => cache.delete('key'), undefined],
+  ])('is read rightly if it %s between the two reads', async (_, change, expected) => {
+    const [other, { cache }] = [await start(), await start()];
+    await cache.set('key', LARGE, { tags: ['tag'] });
+    const spy = jest.spyOn(CacheStore.prototype, 'fetchLarge');
+    spy.mockImplementationOnce(async function (this: CacheStore, ...args) {
+      spy.mockRestore();
+      await change(other.cache);
+      return this.fetchLarge(...args);
+    });
+
+    expect(await cache.get('key', { tags: ['tag'] })).toBe(expected);
+  });
+});
