@@ -42,7 +42,8 @@ export function parsePosition(
     info.rdb_last_load_keys_loaded === '0' &&
     Number(info.aof_base_size ?? 0) < EMPTY_AOF_BYTES;
   const hasAofGrown = aofBytes !== undefined && aofBytes > (before?.aofBytes ?? Infinity);
-  return {
+  // A copy: each string is a slice that would keep the whole reply, in every span of the ledger.
+  return structuredClone({
     runId,
     history: info.master_replid,
     offset: Number(info.master_repl_offset),
@@ -52,7 +53,7 @@ export function parsePosition(
     aofBytes,
     changes: info.rdb_changes_since_last_save,
     liveReplicas: names.filter((name) => /^slave\d+$/.test(name) && isLive(info[name]!)).length,
-  };
+  });
 }
 
 /** Whether the node at `now` was promoted with all that its master had at `then`. */
