@@ -1,16 +1,14 @@
 // `npm run bench`: installs the peers apart from the project's own dependencies, then runs the
 // suites that its arguments name.
-import { existsSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, root, run } from './commands.js';
-import { ensureDependencies } from './dependencies.js';
+import { ensureDependencies, ensureLocked } from './dependencies.js';
 import { ensureRedisServer } from './redis-server.js';
 
 ensureDependencies();
 ensureRedisServer();
-if (!existsSync(join(root, 'bench/node_modules'))) {
-  run('npm', ['ci', '--prefix', 'bench', '--no-audit', '--no-fund']);
-}
+ensureLocked(join(root, 'bench'));
 build('code', 'types');
 rmSync(join(root, 'bench/dist'), { recursive: true, force: true });
 run('npx', ['tsc', '-p', 'bench']);

@@ -2,6 +2,7 @@
 // changed is left as it is, and its compiler is not even loaded.
 import { buildIfStale } from './build/stamps.js';
 import { fail } from './commands.js';
+import { ensureBuildDependencies } from './dependencies.js';
 
 const LIBRARY = ['lib', 'tsconfig.json', 'tsconfig.build.json'];
 const TARGETS = {
@@ -13,5 +14,8 @@ const TARGETS = {
 const names = process.argv.length > 2 ? process.argv.slice(2) : ['code', 'types'];
 for (const name of names) {
   if (!Object.hasOwn(TARGETS, name)) fail(`The targets are ${Object.keys(TARGETS).join(', ')}.`);
-  await buildIfStale(name, TARGETS[name], async () => (await import(`./build/${name}.js`)).build());
+  await buildIfStale(name, TARGETS[name], async () => {
+    ensureBuildDependencies();
+    await (await import(`./build/${name}.js`)).build();
+  });
 }

@@ -2,18 +2,49 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { root, run } from './commands.js';
 
-/** .npmrc has a plain install leave out the workspace. No dependency needs its install script. */
-const INSTALL_ALL =
-  'ci --workspaces --include-workspace-root --include=dev --ignore-scripts --no-audit --no-fund';
+/**
+ * No dependency needs its install script. The flags of the npm command that runs us, such as
+ * `--omit=dev` or `--dry-run`, would otherwise reach this one through the environment.
+ */
+const FLAGS = '--include=dev --ignore-scripts --no-dry-run --no-global --no-audit --no-fund';
 
-/** Installs the locked dependencies of the library and of tools/, unless all of them are there. */
+/** Installs all of the lock file, unless it is there. .npmrc has a plain install leave out tools/. */
 export function ensureDependencies() {
-  const names = ['.', 'tools'].flatMap((folder) => {
-    const manifest = JSON.parse(readFileSync(join(root, folder, 'package.json'), 'utf8'));
-    return Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
-  });
-  if (names.every((name) => existsSync(join(root, 'node_modules', name, 'package.json')))) return;
+  ensureLocked(root, ['--workspaces', '--include-workspace-root']);
+}
 
+/** Any version will do, since another package manager may have prepared an install from git. */
+export function ensureBuildDependencies() {
+  const { dependencies, devDependencies } = readJson(root, 'package.json');
+  const names = Object.keys({ ...dependencies, ...devDependencies });
+  if (!names.every((name) => versionAt(join(root, 'node_modules', name)))) install(root);
+}
+
+export function ensureLocked(folder, flags) {
+  if (!isAsLocked(folder)) install(folder, flags);
+}
+
+/** By versions, so that a pull which changes the lock file is noticed, whoever installed last. */
+export function isAsLocked(folder) {
+  return Object.entries(readJson(folder, 'package-lock.json').packages)
+    .filter(([path, { link }]) => path.startsWith('node_modules/') && !link)
+    .every(([path, { version, optional }]) => {
+      const installed = versionAt(join(folder, path));
+      return installed ? installed === version : optional;
+    });
+}
+
+function install(folder, flags = []) {
   console.error('Installing dependencies…');
-  run('npm', INSTALL_ALL.split(' '));
+  // `ci` would first delete what is there.
+  const command = existsSync(join(folder, 'node_modules')) ? ['install', '--no-save'] : ['ci'];
+  run('npm', [...command, ...flags, ...FLAGS.split(' ')], folder);
+}
+
+function versionAt(folder) {
+  return existsSync(join(folder, 'package.json')) && readJson(folder, 'package.json').version;
+}
+
+function readJson(folder, name) {
+  return JSON.parse(readFileSync(join(folder, name), 'utf8'));
 }
