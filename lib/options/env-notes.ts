@@ -37,10 +37,13 @@ const SETTINGS: Setting[] = [
   ...CLIENT_OPTIONS.filter((option) => option !== 'port').map((option): Setting => [option]),
 ];
 
+/** As in `REDIS_SENTINEL_HOST_1`. Other numbers mark a second Redis, or a port from Kubernetes. */
+const SENTINEL_NUMBER = /(?<=SENTINEL(_HOST)?)_?\d+(?=(_HOST)?$)/i;
+
 /** Notes on the variables among `names` that look meant for us. No note quotes a value. */
 export function noteLookalikes(names: readonly string[]): EnvNote[] {
   return names.flatMap((name) => {
-    const [, rest] = /^(?:REDIS|VALKEY)_?(\D+)$/i.exec(name) ?? [];
+    const [, rest] = /^(?:REDIS|VALKEY)_?(\D+)$/i.exec(name.replace(SENTINEL_NUMBER, '')) ?? [];
     if (rest === undefined) return [];
     const [option, variable] =
       SETTINGS.find(([known, own = known, others = own]) =>

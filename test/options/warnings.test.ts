@@ -29,6 +29,15 @@ it.each([
   expect(warningsOf({ sentinels, clients: { named: options } })).toEqual(expected);
 });
 
+it.each(['REDIS_SENTINEL_HOST_1', 'REDIS_SENTINEL_2_HOST', 'REDIS_SENTINEL3'])(
+  'says that %s is ignored, where the app would use a single server',
+  (name) => {
+    expect(warningsOf(redisOptionsFromEnv({ REDIS_HOST: 'a', [name]: 'b' }))).toEqual([
+      `${name} is ignored; the variable that is read is REDIS_SENTINELS.`,
+    ]);
+  },
+);
+
 it('names a misspelt variable before it misses the option', () => {
   const warnings: string[] = [];
   const options = redisOptionsFromEnv({ REDIS_SENTINEL_HOSTS: 'a' });
