@@ -36,10 +36,11 @@ export function quickened(Base: typeof Command): typeof Command {
   const Quick = class extends Base {};
   const { argument } = Reflect.get(Command, '_transformer') as Transformers;
   function initPromise(this: CommandInsides): void {
+    // Outside the promise, so that a command whose arguments throw is never sent.
+    const transform = argument[this.name];
+    if (transform) this.args = transform(this.args);
+    this.stringifyArguments();
     this.promise = new Promise((resolve, reject) => {
-      const transform = argument[this.name];
-      if (transform) this.args = transform(this.args);
-      this.stringifyArguments();
       this.resolve = this._convertValue(resolve);
       this.reject = reject;
     });
@@ -67,21 +68,32 @@ export function speedUpCommands(prototype: object, parent: object): void {
     ] as const) {
       const stock = methods[method]!;
       methods[method] = function (this: Redis, ...given: unknown[]): unknown {
-        if (typeof given[given.length - 1] === 'function') return stock.apply(this, given);
-        const command = name === 'call' ? (given.shift() as string) : name;
-        const args = flatten(given);
-        let { keyPrefix } = this.options;
-        if (keyPrefix && isKeyFirst && typeof args[0] === 'string') {
-          args[0] = keyPrefix + args[0];
-          keyPrefix = undefined;
+        if (name === 'call' && typeof given[0] !== 'string') {
+          throw new TypeError(
+            `The first argument of ${method} is the command's name, as a string.`,
+          );
         }
-        return this.sendCommand(new Quick(command, asFlat(args), { keyPrefix, replyEncoding }));
+        if (typeof given[given.length - 1] === 'function') return stock.apply(this, given);
+        const spelt = name === 'call' ? (given.shift() as string) : name;
+        const args = flatten(given);
+        const { keyPrefix } = this.options;
+        if (!keyPrefix || !isKeyFirst || args.length === 0) {
+          return this.sendCommand(new Quick(spelt, asFlat(args), { keyPrefix, replyEncoding }));
+        }
+        const command = new Quick(spelt, asFlat(args), { replyEncoding });
+        // Only now, as an argument transformer may have changed the key.
+        command.args[0] = withPrefix(keyPrefix, command.args[0] as string | Buffer);
+        return this.sendCommand(command);
       };
     }
   }
 }
 
-/** Does the same for a script of `defineCommand`. */
+function withPrefix(prefix: string, key: string | Buffer): string | Buffer {
+  return Buffer.isBuffer(key) ? Buffer.concat([Buffer.from(prefix), key]) : prefix + key;
+}
+
+/** Gives a script of `defineCommand` quicker commands too. */
 export function speedUpScript(client: Redis, name: string): void {
   type Scripts = Record<string, { Command: typeof Command }>;
   const script = (client as unknown as { scriptsSet: Scripts }).scriptsSet[name]!;

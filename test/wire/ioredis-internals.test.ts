@@ -64,14 +64,37 @@ it("shows a command once on ioredis's diagnostics channel, and only when someone
   expect(seen).toEqual([expect.objectContaining({ command: 'get', serverAddress: 'h' })]);
 });
 
-it('makes the same commands by the quick way as ioredis does', () => {
+/** ioredis's client and one with our methods. Each gives what it would send. */
+function stockAndQuick() {
   class Quick extends Redis {}
   speedUpCommands(Quick.prototype, Redis.prototype);
-  const [stock, quick] = [Redis, Quick].map((Client) => {
+  return [Redis, Quick].map((Client) => {
     const client: any = new Client({ lazyConnect: true, keyPrefix: 'p:' });
     client.sendCommand = (command: Command) => [command.name, command.args, repliesInText(command)];
     return client;
   });
+}
+
+it('prefixes the key that an argument transformer gives', () => {
+  const [stock, quick] = stockAndQuick();
+  Command.setArgumentTransformer('setbit', ([value, key]) => [key, 0, value]);
+
+  expect(quick.setbit('1', 'k')).toEqual(stock.setbit('1', 'k'));
+  expect(quick.setbit('1', 'k')[1][0]).toBe('p:k');
+  Command.setArgumentTransformer('setbit', (args) => args);
+});
+
+it('throws, and so sends nothing, for a name or an argument that cannot be spelt', () => {
+  const [, quick] = stockAndQuick();
+
+  expect(() => quick.call(Buffer.from([255, 0]), 'k')).toThrow(/name, as a string/);
+  expect(() => quick.callBuffer(undefined, () => {})).toThrow(/name, as a string/);
+  expect(() => quick.call('__proto__', 'k')).toThrow(TypeError);
+  expect(() => quick.set('k', Object.create(null))).toThrow(TypeError);
+});
+
+it('makes the same commands by the quick way as ioredis does', () => {
+  const [stock, quick] = stockAndQuick();
   const names = stock
     .getBuiltinCommands()
     .filter((name: string) => !['multi', 'exec'].includes(name));
@@ -92,7 +115,11 @@ it('makes the same commands by the quick way as ioredis does', () => {
 
   for (const args of fc.sample(fc.array(arg, { maxLength: 8 }), { seed: 20261220, numRuns: 40 })) {
     const made = (client: any) =>
-      names.flatMap((name: string) => [client[name](...args), client[`${name}Buffer`](...args)]);
+      names.flatMap((name: string) => [
+        client[name](...args),
+        client[`${name}Buffer`](...args),
+        client.call(name, ...args),
+      ]);
     expect(JSON.stringify(made(quick))).toBe(JSON.stringify(made(stock)));
   }
 });
