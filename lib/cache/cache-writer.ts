@@ -9,6 +9,7 @@ import { type CacheStore, NO_ANSWER } from './store/cache-store.js';
 import { evictionOf, EVICTIONS_PER_SCRIPT } from './store/eviction-delivery.js';
 import { EntryLease } from './store/lease.js';
 import type { EntryContent } from './store/record.js';
+import { weightOf } from './store/request-window.js';
 import { SWEEP } from './store/scripts.js';
 
 export interface WriterTools {
@@ -27,7 +28,7 @@ export class CacheWriter {
   evict(targets: readonly string[], timeout = this.tools.store.timeout): Promise<unknown> {
     if (targets.length === 0) return Promise.resolve();
     if (targets.length <= EVICTIONS_PER_SCRIPT) {
-      return this.inTurn(() =>
+      return this.tools.store.writes.inTurn(() =>
         this.conclude(targets, this.tools.store.run(evictionOf(targets), timeout, 'inTurn')),
       );
     }
@@ -54,13 +55,13 @@ export class CacheWriter {
   set(call: CacheCall, value: unknown): Promise<unknown> {
     this.tools.encoder.forget(call.key);
     const { content } = this.tools.encoder.encode(call, value);
-    return this.inTurn(async () => {
+    return this.inTurn(call, content, async () => {
       const lease = new EntryLease(this.tools.store, call, 'write');
       const isGranted = (await lease.claim('inTurn')) === lease.token;
       // A value that was there before its claim cannot be newer than that of a later writer.
       if (isGranted) await this.replace(call, lease, content, ['lease']);
       else await this.replace(call, lease, undefined, ['lease', 'write']);
-    }, content);
+    });
   }
 
   /**
@@ -79,7 +80,9 @@ export class CacheWriter {
       if (isGranted && isIntact) content = encoder.encode(call, value).content;
       return value;
     } finally {
-      await this.inTurn(() => this.replace(call, lease, content, ['lease', 'write']), content);
+      await this.inTurn(call, content, () =>
+        this.replace(call, lease, content, ['lease', 'write']),
+      );
     }
   }
 
@@ -88,7 +91,8 @@ export class CacheWriter {
     const { loads } = this.tools;
     const { timeout, maxLoadTime } = call.policy;
     const commit = async (lease?: EntryLease, content?: EntryContent): Promise<boolean> => {
-      if (lease) return this.inTurn(() => this.replace(call, lease, content, ['write']), content);
+      if (lease)
+        return this.inTurn(call, content, () => this.replace(call, lease, content, ['write']));
       await this.evict([call.key], timeout);
       return false;
     };
@@ -100,8 +104,13 @@ export class CacheWriter {
     }
   }
 
-  private inTurn<T>(write: () => Promise<T>, content?: EntryContent): Promise<T> {
-    return this.tools.store.writes.inTurn(write, content?.text.length);
+  private inTurn<T>(
+    call: CacheCall,
+    content: EntryContent | undefined,
+    write: () => Promise<T>,
+  ): Promise<T> {
+    const tags = call.tags().length + (content?.tags.length ?? 0);
+    return this.tools.store.writes.inTurn(write, weightOf(content?.text.length ?? 0, tags));
   }
 
   /** Evicts the entry and its aliases, and stores the content if the lease still holds. */

@@ -1,4 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
+import { startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
+import { closeApps } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { backInUse, crowd, gauge, PREFIX, range, startCache } from './support.js';
@@ -44,6 +46,15 @@ describe('our own queue is no outage:', () => {
     expect([loads.runs, warnings()]).toEqual([3_000, []]);
   });
 
+  it('sets and cold loads with 1,000 tags each are all stored', async () => {
+    const { cache, warnings } = await startWithBystander();
+    const options = { tags: range(1_000).map(String), ttl: '1h' };
+    await crowd(300, (i) =>
+      i % 4 ? cache.set(i, i, options) : cache.getOrSet(i, () => i, options),
+    );
+    expect([await entries(), warnings()]).toEqual([301, []]);
+  });
+
   it("a hit waits behind the app's other commands", async () => {
     const { cache, client, warnings } = await startWithBystander();
     const commands = crowd(30_000, (i) => client.set('other', i));
@@ -79,11 +90,61 @@ it('a shutdown delivers the evictions and sets that are still in the queue', asy
   expect(await crowd(2_000, (i) => next.cache.get(i))).not.toContain('old');
 });
 
+it('a shutdown that cannot wait for the queue evicts what it would have replaced', async () => {
+  const { cache, app, warnings } = await startCache({ url: server.url, shutdownTimeout: '1s' });
+  await crowd(2_000, (i) => cache.set(i, 'old'));
+  server.relay.stall();
+  const calls = crowd(2_000, (i) => cache.set(i, 'new'));
+  const closing = app.close();
+  // They end when the queue is given up, and the client has yet to close.
+  await calls;
+  server.relay.resume();
+  await closing;
+  await waitFor(async () => (await entries()) === 0);
+  expect(warnings()).toEqual([]);
+});
+
 it('a refresh is not overwritten by an earlier set that waited in the queue', async () => {
   const { cache } = await startCache(server.deployment.options());
   const sets = crowd(1_500, (i) => cache.set(i, 'old'));
   await Promise.all([sets, cache.refresh(1_499, () => 'new')]);
   expect(await cache.get(1_499)).not.toBe('old');
+});
+
+it('a burst that meets a failover leaves no old value, and takes no other entry', async () => {
+  const redis = await startSentinelDeployment({ replicas: 1 });
+  try {
+    const [{ cache, events }, other] = [
+      await startCache(redis.options()),
+      await startCache(redis.options()),
+    ];
+    const options = { ttl: '1h' };
+    const valueOf = (age: string, i: number) => age.padEnd(i % 20 ? 10 : 20_000);
+    await cache.set('bystander', 'kept', options);
+    await crowd(2_000, (i) => cache.set(i, valueOf('old', i), options));
+    const master = await redis.master();
+    const replica = redis.connect((await redis.replicas())[0]);
+    await waitFor(() => replica.exists(`${PREFIX}entry::#1999`));
+
+    await crowd(2_000, async (i) => {
+      await (i % 3 ? cache.set(i, valueOf('new', i), options) : cache.delete(i));
+      if (i === 300) await redis.kill(master);
+    });
+    await waitFor(() => events.some(({ type }) => type === 'master-changed'), { timeout: 30_000 });
+    for (const app of [cache, other.cache]) await backInUse(app);
+
+    const values = await crowd(2_000, (i) => other.cache.get(i));
+    const wrong = range(2_000).filter(
+      (i) => values[i] && (i % 3 === 0 || values[i] !== valueOf('new', i)),
+    );
+    expect([wrong, await other.cache.get('bystander')]).toEqual([[], 'kept']);
+    expect(await replica.keys(`${PREFIX}body:*`)).toHaveLength(
+      values.filter((value, i) => value && i % 20 === 0).length,
+    );
+  } finally {
+    await closeApps();
+    await redis.stop();
+  }
 });
 
 describe('a burst that meets a pause of Redis', () => {

@@ -63,30 +63,43 @@ it('a crowd of large sets leaves a few at a time', async () => {
   expect(await bodies()).toHaveLength(40);
 });
 
-it('time in which replies pour in is not held against Redis', async () => {
-  const timeoutsOf = (bytesPerMs: number) =>
+describe('of two waits, the first to be late is not the one', () => {
+  const timeoutsOf = (bytesPerMs: number, stalledFor = () => 0) =>
     new ReplyTimeouts({
       counters: { commands: 0 } as any,
-      stalledFor: () => 0,
+      stalledFor,
       get bytesRead() {
         return performance.now() * bytesPerMs;
       },
     });
-  const [pouring, trickling] = [timeoutsOf(12_000), timeoutsOf(100)];
-  const late = deferred<string>();
-  pouring.noteSent(
-    pouring.add(10, () => late.resolve('pouring')),
-    0,
-  );
-  trickling.noteSent(
-    trickling.add(100, () => late.resolve('trickling')),
-    0,
-  );
-  const keepAlive = setInterval(() => {}, 1_000);
+  /** The excused one has the shorter timeout. */
+  async function firstLate(excused: ReplyTimeouts, other: ReplyTimeouts, bytesSent = 0) {
+    const late = deferred<string>();
+    excused.noteSent(
+      excused.add(10, () => late.resolve('excused')),
+      bytesSent,
+    );
+    other.noteSent(
+      other.add(100, () => late.resolve('other')),
+      0,
+    );
+    const keepAlive = setInterval(() => {}, 1_000);
+    return late.promise.finally(() => (clearInterval(keepAlive), excused.expireAll()));
+  }
 
-  expect(await late.promise).toBe('trickling');
-  clearInterval(keepAlive);
-  pouring.expireAll();
+  it('during which replies come in at 1.2 MB/s', async () => {
+    expect(await firstLate(timeoutsOf(1_200), timeoutsOf(10))).toBe('other');
+  });
+
+  it('whose 500 kB are on their way to a Redis that answers', async () => {
+    expect(await firstLate(timeoutsOf(0), timeoutsOf(0), 5e5)).toBe('other');
+  });
+
+  it('whose 8 MB are on their way to a Redis that is silent meanwhile', async () => {
+    const since = performance.now();
+    const silent = () => timeoutsOf(0, () => performance.now() - since);
+    expect(await firstLate(silent(), silent(), 8e6)).toBe('other');
+  });
 });
 
 describe('a value that is kept apart from its entry', () => {

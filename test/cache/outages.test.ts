@@ -171,6 +171,25 @@ it('a full Redis still gives hits and takes evictions', async () => {
   }
 });
 
+it('a Redis that fills up during a load does not take its result', async () => {
+  const { cache } = await startOther();
+  await cache.set('put', 'old');
+  const [load, refresh] = [heldLoader(), heldLoader()];
+  const calls = Promise.all([
+    cache.getOrSet('cold', load.load),
+    cache.refresh('put', refresh.load),
+  ]);
+  await Promise.all([load.started, refresh.started]);
+  await server.raw.config('SET', 'maxmemory', '1');
+  try {
+    for (const loader of [load, refresh]) loader.finish('new');
+    expect(await calls).toEqual(['new', 'new']);
+    expect(await server.raw.keys(`${PREFIX}*::*`)).toEqual([]);
+  } finally {
+    await server.raw.config('SET', 'maxmemory', '0');
+  }
+});
+
 it('a waitForReplicas that no replica meets holds up one call, and fails none', async () => {
   const { cache } = await start({ waitForReplicas: 1 });
   expect(await cache.getOrSet('key', () => 1)).toBe(1);

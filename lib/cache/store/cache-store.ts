@@ -7,7 +7,7 @@ import { EvictionDelivery } from './eviction-delivery.js';
 import { LeaseKeeper } from './lease-keeper.js';
 import type { MgetReply, RedisTime } from './record.js';
 import { ReplyTimeouts } from './reply-timeouts.js';
-import { type Rank, RequestWindow, roomFor } from './request-window.js';
+import { type Rank, RequestWindow, roomFor, weightOf } from './request-window.js';
 import type { CacheScriptCall } from './scripts.js';
 import { WriteQueue } from './write-queue.js';
 
@@ -77,7 +77,8 @@ export class CacheStore {
   ): Promise<unknown> {
     const send = (): Promise<unknown> => this.delivery.send(call);
     const isWrite = call.script.effect !== 'read';
-    let bytes = 0;
+    let bytes = weightOf(0, call.tags ?? 0);
+    for (const key of call.keys) bytes += this.prefix.length + key.length;
     for (const arg of call.args) if (typeof arg === 'string') bytes += arg.length;
     return this.ask(this.scripts, { timeout, priority, isWrite, bytes, send, late });
   }
@@ -129,9 +130,8 @@ export class CacheStore {
       await sleep(2);
     }
     if (isBusy()) {
-      // Those that still wait become owed.
       breaker.trip();
-      writes.giveUp();
+      this.giveUp();
       await sleep(0);
     }
     this.delivery.drain();
@@ -140,6 +140,11 @@ export class CacheStore {
   stop(): void {
     if (this.delivery.log.isOutstanding) this.warnOfLoss();
     this.breaker.isStopped = true;
+    this.giveUp();
+  }
+
+  /** Ends every wait, for a turn or for an answer. The writes among them become owed. */
+  private giveUp(): void {
     this.writes.giveUp();
     this.releaseWaiting();
     this.timeouts.expireAll();

@@ -2,7 +2,7 @@ import { performance, setTimeout } from '../../client/index.js';
 import { type CacheScriptCall, RENEW } from './scripts.js';
 
 /** About a millisecond of Redis's time. */
-const LEASES_PER_SCRIPT = 100;
+const LEASES_AND_TAGS_PER_SCRIPT = 200;
 const ROUND_PAUSE_MS = 100;
 /** A lease is renewed when this share of its time has passed. */
 const RENEWED_AFTER = 0.2;
@@ -11,6 +11,7 @@ export interface KeptLease {
   key: string;
   token: string;
   ms: number;
+  tags: number;
   timeout: number;
   /** When it is dropped instead. */
   until: number;
@@ -42,7 +43,7 @@ export class LeaseKeeper {
       await new Promise((resume) => setTimeout(resume, ROUND_PAUSE_MS).unref());
       const due = this.takeDue(performance.now());
       const renewals: Promise<void>[] = [];
-      while (due.length > 0) renewals.push(this.renew(due.splice(-LEASES_PER_SCRIPT)));
+      while (due.length > 0) renewals.push(this.renew(takeSome(due)));
       await Promise.all(renewals);
     }
     this.isRunning = false;
@@ -64,7 +65,15 @@ export class LeaseKeeper {
     const keys = leases.map(({ key }) => key);
     const args = leases.flatMap(({ token, ms }) => [token, ms]);
     const timeout = Math.max(...leases.map((lease) => lease.timeout));
-    const lost = await this.run({ script: RENEW, keys, args }, timeout);
+    const tags = leases.reduce((sum, lease) => sum + lease.tags, 0);
+    const lost = await this.run({ script: RENEW, keys, args, tags }, timeout);
     if (Array.isArray(lost)) for (const token of lost) this.release(token as string);
   }
+}
+
+function takeSome(leases: KeptLease[]): KeptLease[] {
+  let from = leases.length;
+  for (let left = LEASES_AND_TAGS_PER_SCRIPT; from > 0 && left > 0;)
+    left -= 1 + leases[--from]!.tags;
+  return leases.splice(from);
 }

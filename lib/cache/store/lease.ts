@@ -28,6 +28,7 @@ export class EntryLease {
   readonly token = newToken();
   private readonly key: string;
   private readonly ms: number;
+  private readonly tags: number;
 
   constructor(
     private readonly store: CacheStore,
@@ -35,6 +36,7 @@ export class EntryLease {
     private readonly kind: 'lease' | 'write',
   ) {
     this.key = siblingOf(call.key, kind);
+    this.tags = call.tags().length;
     this.ms = Math.min(Math.max(call.policy.lifetime, MIN_LEASE_MS), MAX_LEASE_MS[kind]);
   }
 
@@ -47,14 +49,14 @@ export class EntryLease {
     seen = '',
     heedsPause = false,
   ): Promise<string | null | typeof NO_ANSWER> {
-    const { call, token } = this;
+    const { call, token, tags } = this;
     const keys = this.kind === 'lease' ? [this.key, call.key] : [this.key];
     if (heedsPause) keys.push(siblingOf(call.key, 'failed'));
     const args = [token, this.ms, seen, ...call.policy.stamps, ...call.tags()];
     // One that is granted late would keep others waiting for a load that nobody runs.
     const dropLate = (late: unknown): void => void (late === token && this.drop());
     const holder = await this.store.run(
-      { script: CLAIM, keys, args },
+      { script: CLAIM, keys, args, tags },
       call.policy.timeout,
       priority,
       dropLate,
@@ -63,15 +65,16 @@ export class EntryLease {
       const { timeout, maxLoadTime } = call.policy;
       const until = performance.now() + maxLoadTime;
       const { key, ms } = this;
-      this.store.leases.keep({ key, token, ms, timeout, until, drop: () => this.drop() });
+      this.store.leases.keep({ key, token, ms, tags, timeout, until, drop: () => this.drop() });
     }
     return holder as string | null | typeof NO_ANSWER;
   }
 
   /** Resolves once `holder` has lost the lease, or Redis cannot tell: to whether its load failed. */
   async outwait(holder: string): Promise<boolean> {
-    const { store, key, call } = this;
-    const poll = { script: HOLDER, keys: [key, siblingOf(call.key, 'failed')], args: [holder] };
+    const { store, key, call, tags } = this;
+    const keys = [key, siblingOf(call.key, 'failed')];
+    const poll = { script: HOLDER, keys, args: [holder], tags };
     for (let pause = FIRST_POLL_MS; ; pause = Math.min(pause * 1.5, MAX_POLL_MS)) {
       await sleep(pause);
       const reply = await store.run(poll, call.policy.timeout, 'begun');
@@ -88,7 +91,8 @@ export class EntryLease {
   async fail(head: string): Promise<void> {
     const { key, policy } = this.call;
     const keys = [this.key, siblingOf(key, 'failed')];
-    await this.finish({ script: FAIL, keys, args: [this.token, head, policy.errorPause] });
+    const args = [this.token, head, policy.errorPause];
+    await this.finish({ script: FAIL, keys, args, tags: this.tags });
   }
 
   /** Gives the lease up without waiting. */
@@ -110,6 +114,7 @@ export class EntryLease {
       keys: [this.key, key, siblingOf(key, 'body'), ...deletes],
       args: [this.token, ...stored],
       evicts: deletes.length > 0 ? [key] : [],
+      tags: this.tags + (content?.tags.length ?? 0),
     };
   }
 

@@ -119,7 +119,8 @@ export class EntryReader {
     timeout: number,
   ): Promise<Reading> {
     const { store } = this;
-    const adoption = { script: ADOPT, keys: [key], args: [newToken(), stored.head, ...asked] };
+    const args = [newToken(), stored.head, ...asked];
+    const adoption = { script: ADOPT, keys: [key], args, tags: asked.length };
     const stamps = await store.run(adoption, timeout, 'new');
     if (stamps === NO_ANSWER || !store.breaker.allowsReads) return NO_ANSWER;
     return typeof stamps === 'string' ? { ...stored, stamps } : undefined;

@@ -1,22 +1,24 @@
 import { DeadlineTimer, type FeatureClient, performance } from '../../client/index.js';
 
-// What even a busy Redis gets through.
+// What even a busy Redis gets through, over a slow link.
 const COMMANDS_PER_MS = 5;
-const BYTES_PER_MS = 10_000;
+const BYTES_PER_MS = 1_000;
+/** Redis has nothing to say while a value is on its way there. But it may be dead, so this is stricter. */
+const SILENT_BYTES_PER_MS = 10_000;
 const MIN_RECHECK_MS = 10;
 
 export interface ReplyWait {
   readonly timeout: number;
   readonly since: number;
   /** Once it is sent: the process's work and bytes so far, and the idle time at which it is late. */
-  sent?: { work: number; bytesRead: number; lateAt: number };
+  sent?: { work: number; bytesSent: number; bytesRead: number; lateAt: number };
   expire?: () => void;
 }
 
 /**
  * Many waits for Redis on one timer. Time behind this process's other requests, or in its busy event
  * loop, says nothing about the server. So a wait expires when Redis has been silent for its timeout,
- * or when the process has sat idle for that much longer than its own requests, and the
+ * beyond what an upload explains, or when the process has sat idle for that much longer than its own requests, and the
  * replies that have been arriving, explain.
  */
 export class ReplyTimeouts {
@@ -25,6 +27,7 @@ export class ReplyTimeouts {
   private readonly timer = new DeadlineTimer((now) => this.check(now));
   private checkedAt = -Infinity;
   private bytesSent = 0;
+  private bytesAnswered = 0;
   /** How much of the process's work Redis is known to have done, in milliseconds. */
   private workDone = 0;
 
@@ -45,12 +48,13 @@ export class ReplyTimeouts {
     this.bytesSent += bytes;
     const work = this.client.counters.commands / COMMANDS_PER_MS + this.bytesSent / BYTES_PER_MS;
     const lateAt = idleTime() + wait.timeout + work - this.workDone;
-    wait.sent = { work, bytesRead: this.client.bytesRead, lateAt };
+    wait.sent = { work, bytesSent: this.bytesSent, bytesRead: this.client.bytesRead, lateAt };
   }
 
   /** For a request that has been answered, or will not be sent. */
   end(wait: ReplyWait): void {
     this.workDone = Math.max(this.workDone, wait.sent?.work ?? 0);
+    this.bytesAnswered = Math.max(this.bytesAnswered, wait.sent?.bytesSent ?? 0);
     this.open.get(wait.timeout)?.delete(wait);
     // V8 keeps a Set's former tables until a full collection, and through this the whole reply.
     wait.expire = undefined;
@@ -70,7 +74,8 @@ export class ReplyTimeouts {
 
   /** Replies may lie unread now, so a stall counts only as far as the previous check saw it too. */
   private check(now: number): void {
-    const stalledSince = now - this.client.stalledFor();
+    const uploading = (this.bytesSent - this.bytesAnswered) / SILENT_BYTES_PER_MS;
+    const stalledSince = now - this.client.stalledFor() + uploading;
     const { checkedAt } = this;
     this.checkedAt = now;
     for (const [timeout, waits] of this.open) {

@@ -3,6 +3,11 @@ import { Fifo } from '../fifo.js';
 /** Sends a request, and gives the room that it takes until `leave`: 0 if it was not sent. */
 type SendRequest = () => number;
 
+/** Checking a tag keeps Redis for as long as some bytes take to reach it, and so is counted as those. */
+export function weightOf(bytes: number, tags: number): number {
+  return bytes + 256 * tags;
+}
+
 /** A write counts once more for each 16 KiB, so that some megabytes fill a window. */
 export function roomFor(bytes: number): number {
   return 1 + Math.floor(bytes / 2 ** 14);

@@ -19,6 +19,8 @@ export interface CacheScriptCall {
   args: readonly Argument[];
   /** Given, if only empty, for the scripts that keep a receipt. It leads their `args`. */
   evicts?: readonly string[];
+  /** How many tags it has to check. */
+  tags?: number;
 }
 
 const script = (name: string, effect: 'read' | 'repeatable', body: string): LuaScript =>
@@ -114,7 +116,8 @@ return 1`,
 /**
  * KEYS: lease, entry, body, and keys to delete in any case. ARGV: receipt, serial, token, and to store
  * a value its ttl, its whole lifetime, its text and further stamps. Without the lease nothing is
- * stored, however late this runs. The result is 1 if it was.
+ * stored, however late this runs. The result is 1 if it was. A full Redis refuses only a script's
+ * first write, so a SET that changes nothing asks for room before the deletes.
  */
 export const SETTLE = script(
   'settle',
@@ -123,13 +126,15 @@ export const SETTLE = script(
 ${RECORDS}${STAMPING}${RECEIPTING}
 local ttl, lifetime, text = ARGV[5], ARGV[6], ARGV[7]
 local holder, stamps, mark = open(KEYS[1])
+local hasRoom = text and holder == token and not redis.pcall('SET', KEYS[1], '', 'NX')
 for i = 4, #KEYS, 1000 do redis.call('UNLINK', unpack(KEYS, i, math.min(i + 999, #KEYS))) end
 if holder ~= token then return finish(0) end
 redis.call('UNLINK', KEYS[1])
+if not hasRoom then return finish(0) end
 if ARGV[8] then
   stamps = extend(stamps, mark, { unpack(ARGV, 8) }, function() return lifetime end)
 end
-if not text or not stamps then return finish(0) end
+if not stamps then return finish(0) end
 if #text > ${MAX_INLINE_BYTES} then
   redis.call('SET', KEYS[3], text, 'PX', lifetime)
   text = '${POINTER}' .. #text .. ' ' .. token
