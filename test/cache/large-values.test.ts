@@ -63,6 +63,28 @@ it('a crowd of large sets leaves a few at a time', async () => {
   expect(await bodies()).toHaveLength(40);
 });
 
+it('the results of a crowd of large loads leave a few at a time', async () => {
+  const { cache, service } = await startCache({ url: server.url });
+  const [loads, result] = [gauge(), deferred<string>()];
+  const calls = crowd(40, (i) =>
+    cache.getOrSet(
+      i,
+      loads.of(() => result.promise),
+    ),
+  );
+  await waitFor(() => loads.runs === 40);
+  server.relay.stall();
+  const before = service.stats().commands;
+
+  result.resolve('x'.repeat(500_000));
+  await new Promise(setImmediate);
+
+  expect(service.stats().commands - before).toBeLessThan(10);
+  server.relay.resume();
+  await calls;
+  expect(await bodies()).toHaveLength(40);
+});
+
 describe('of two waits, the first to be late is not the one', () => {
   const timeoutsOf = (bytesPerMs: number, stalledFor = () => 0) =>
     new ReplyTimeouts({
@@ -156,6 +178,53 @@ describe('a value that is kept apart from its entry', () => {
 
     expect(await cache.get('key', { tags: ['tag'] })).toBeUndefined();
     expect((await sentBytes(server)) - before).toBeLessThan(LARGE.length);
+  });
+
+  it('is a miss once a tag that the reader does not give has been evicted', async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE, { tags: ['tag'] });
+    await cache.invalidateTags(['tag']);
+    expect(await cache.get('key')).toBeUndefined();
+  });
+
+  it('is a miss for a transaction that evicts a tag which it is just taking on', async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE);
+    const found = await cache.aroundTransaction(async () => {
+      await cache.invalidateTags(['tag']);
+      const spy = jest.spyOn(CacheStore.prototype, 'run');
+      // The value is read before the entry has the tag.
+      spy.mockImplementationOnce(async function (this: CacheStore, ...args) {
+        spy.mockRestore();
+        await Promise.resolve();
+        return this.run(...args);
+      });
+      return cache.get('key', { tags: ['tag'] });
+    });
+    expect(found).toBeUndefined();
+  });
+
+  it('is fetched once for readers that overlap, and anew for a later one', async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE, { tags: ['a', 'b'] });
+    const before = await sentBytes(server);
+    const copies = async () => Math.floor(((await sentBytes(server)) - before) / LARGE.length);
+
+    await Promise.all([['a'], ['b'], ['a', 'b']].map((tags) => cache.get('key', { tags })));
+    expect(await copies()).toBe(1);
+    await cache.get('key');
+    expect(await copies()).toBe(2);
+  });
+
+  it('is not served if an eviction has become owed on its way', async () => {
+    const { cache } = await start();
+    await cache.set('key', LARGE);
+    const spy = jest.spyOn(CacheStore.prototype, 'fetchLarge');
+    spy.mockImplementationOnce(function (this: CacheStore, ...args) {
+      spy.mockRestore();
+      return this.fetchLarge(...args).finally(() => this.owe(['entry::key']));
+    });
+    expect(await cache.get('key')).toBeUndefined();
   });
 
   it("takes on its reader's tags", async () => {

@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { Cached } from 'nestjs-redis-sentinel';
+import { LeaseKeeper } from '../../lib/cache/store/lease-keeper.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { callsOf, heldLoader, provider, range, startCache } from './support.js';
@@ -35,6 +36,18 @@ describe('leases', () => {
     loader.finish(new Map(keys.map((key) => [key, key])));
     await call;
     expect(await cache.getOrSetMany(keys, () => new Map())).toEqual(keys);
+  });
+
+  it('are renewed while the renewal of another is unanswered, and that one is not', async () => {
+    const renewed: string[] = [];
+    const keeper = new LeaseKeeper(({ keys }) => (renewed.push(...keys), new Promise(() => {})));
+    const keys = ['first', 'second'];
+    for (const key of keys) {
+      keeper.keep({ key, token: key, ms: 1, tags: 0, timeout: 1, until: Infinity, drop() {} });
+      await waitFor(() => renewed.includes(key));
+    }
+    for (const key of keys) keeper.release(key);
+    expect(renewed).toEqual(keys);
   });
 
   it('do not outlive a loader that hangs past maxLoadTime', async () => {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import type { RedisCache } from 'nestjs-redis-sentinel';
 import { MAX_OWED_EVICTIONS } from '../../lib/cache/store/eviction-log.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
@@ -39,7 +40,11 @@ describe('with Redis frozen', () => {
     expect(warnings()).toEqual([expect.stringContaining('did not answer within 250 ms')]);
   });
 
-  it('calls share a load until this app evicts its key', async () => {
+  it.each<[string, (cache: RedisCache) => Promise<void>]>([
+    ['evicts its tag', (cache) => cache.invalidateTags(tags)],
+    ['evicts its key', (cache) => cache.delete('key')],
+    ['sets its key', (cache) => cache.set('key', 'set')],
+  ])('calls share a load until this app %s', async (_, evict) => {
     const { cache } = await start();
     server.relay.stall();
     const loader = heldLoader();
@@ -47,10 +52,11 @@ describe('with Redis frozen', () => {
     await loader.started;
     const second = cache.getOrSet('key', () => 'not shared', { tags });
     await new Promise(setImmediate);
-    await cache.invalidateTags(tags);
-    expect(await cache.getOrSet('key', () => 'new', { tags })).toBe('new');
+    await evict(cache);
+    const third = cache.getOrSet('key', () => 'new', { tags });
+    await new Promise(setImmediate);
     loader.finish('old');
-    expect([await first, await second]).toEqual(['old', 'old']);
+    expect([await first, await second, await third]).toEqual(['old', 'old', 'new']);
   });
 
   it('a store or a set that arrives late does not undo an eviction', async () => {

@@ -77,7 +77,7 @@ export class CacheStore {
   ): Promise<unknown> {
     const send = (): Promise<unknown> => this.delivery.send(call);
     const isWrite = call.script.effect !== 'read';
-    let bytes = weightOf(0, call.tags ?? 0);
+    let bytes = weightOf(isWrite ? call.script.source.length : 0, call.tags ?? 0);
     for (const key of call.keys) bytes += this.prefix.length + key.length;
     for (const arg of call.args) if (typeof arg === 'string') bytes += arg.length;
     return this.ask(this.scripts, { timeout, priority, isWrite, bytes, send, late });

@@ -18,12 +18,14 @@ export interface KeptLease {
   drop(): void;
 }
 
+type RenewedLease = KeptLease & { dueAt: number };
+
 /**
- * Renews the leases of this process, many to a script, and no round before the last has ended. One
+ * Renews the leases of this process, many to a script, and none again before it has its answer. One
  * by one, those of a large `getOrSetMany` would leave Redis no time for its other claims.
  */
 export class LeaseKeeper {
-  private readonly kept = new Map<string, KeptLease & { dueAt: number }>();
+  private readonly kept = new Map<string, RenewedLease>();
   private isRunning = false;
 
   constructor(private readonly run: (call: CacheScriptCall, timeout: number) => Promise<unknown>) {}
@@ -42,36 +44,34 @@ export class LeaseKeeper {
     while (this.kept.size > 0) {
       await new Promise((resume) => setTimeout(resume, ROUND_PAUSE_MS).unref());
       const due = this.takeDue(performance.now());
-      const renewals: Promise<void>[] = [];
-      while (due.length > 0) renewals.push(this.renew(takeSome(due)));
-      await Promise.all(renewals);
+      while (due.length > 0) void this.renew(takeSome(due));
     }
     this.isRunning = false;
   }
 
-  private takeDue(now: number): KeptLease[] {
-    const due: KeptLease[] = [];
+  private takeDue(now: number): RenewedLease[] {
+    const due: RenewedLease[] = [];
     for (const lease of this.kept.values()) {
       if (now >= lease.until) lease.drop();
-      else if (now >= lease.dueAt) {
-        lease.dueAt = now + lease.ms * RENEWED_AFTER;
-        due.push(lease);
-      }
+      else if (now >= lease.dueAt) due.push(lease);
     }
     return due;
   }
 
-  private async renew(leases: KeptLease[]): Promise<void> {
+  private async renew(leases: RenewedLease[]): Promise<void> {
+    const sentAt = performance.now();
+    for (const lease of leases) lease.dueAt = Infinity;
     const keys = leases.map(({ key }) => key);
     const args = leases.flatMap(({ token, ms }) => [token, ms]);
     const timeout = Math.max(...leases.map((lease) => lease.timeout));
     const tags = leases.reduce((sum, lease) => sum + lease.tags, 0);
     const lost = await this.run({ script: RENEW, keys, args, tags }, timeout);
+    for (const lease of leases) lease.dueAt = sentAt + lease.ms * RENEWED_AFTER;
     if (Array.isArray(lost)) for (const token of lost) this.release(token as string);
   }
 }
 
-function takeSome(leases: KeptLease[]): KeptLease[] {
+function takeSome(leases: RenewedLease[]): RenewedLease[] {
   let from = leases.length;
   for (let left = LEASES_AND_TAGS_PER_SCRIPT; from > 0 && left > 0;)
     left -= 1 + leases[--from]!.tags;

@@ -4,7 +4,16 @@ import type { CacheCall } from '../cache-call.js';
 import { siblingOf } from '../keys.js';
 import { type CacheStore, NO_ANSWER, type Priority } from './cache-store.js';
 import type { EntryContent } from './record.js';
-import { type CacheScriptCall, CLAIM, FAIL, HAS_FAILED, HOLDER, SETTLE } from './scripts.js';
+import {
+  type CacheScriptCall,
+  CLAIM,
+  FAIL,
+  HAS_FAILED,
+  HOLDER,
+  SEIZE,
+  SETTLE,
+  SETTLE_WITH_TAGS,
+} from './scripts.js';
 
 /** A dead loader keeps others waiting for this long. A dead writer holds up nobody. */
 const MAX_LEASE_MS = { lease: 3_000, write: 30_000 };
@@ -50,17 +59,20 @@ export class EntryLease {
     heedsPause = false,
   ): Promise<string | null | typeof NO_ANSWER> {
     const { call, token, tags } = this;
-    const keys = this.kind === 'lease' ? [this.key, call.key] : [this.key];
-    if (heedsPause) keys.push(siblingOf(call.key, 'failed'));
-    const args = [token, this.ms, seen, ...call.policy.stamps, ...call.tags()];
+    const stamps = [...call.policy.stamps, ...call.tags()];
+    const request =
+      this.kind === 'write'
+        ? { script: SEIZE, keys: [this.key], args: [token, this.ms, ...stamps], tags }
+        : {
+            script: CLAIM,
+            keys: [this.key, call.key],
+            args: [token, this.ms, seen, ...stamps],
+            tags,
+          };
+    if (heedsPause) request.keys.push(siblingOf(call.key, 'failed'));
     // One that is granted late would keep others waiting for a load that nobody runs.
     const dropLate = (late: unknown): void => void (late === token && this.drop());
-    const holder = await this.store.run(
-      { script: CLAIM, keys, args, tags },
-      call.policy.timeout,
-      priority,
-      dropLate,
-    );
+    const holder = await this.store.run(request, call.policy.timeout, priority, dropLate);
     if (holder === token) {
       const { timeout, maxLoadTime } = call.policy;
       const until = performance.now() + maxLoadTime;
@@ -110,7 +122,7 @@ export class EntryLease {
     const { key } = this.call;
     const stored = content ? [content.ttl, content.lifetime, content.text, ...content.tags] : [];
     return {
-      script: SETTLE,
+      script: content?.tags.length ? SETTLE_WITH_TAGS : SETTLE,
       keys: [this.key, key, siblingOf(key, 'body'), ...deletes],
       args: [this.token, ...stored],
       evicts: deletes.length > 0 ? [key] : [],

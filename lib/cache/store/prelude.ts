@@ -23,12 +23,15 @@ local evicted = prefix .. 'evicted-tags'
 
 -- Unlike GET, MGET takes a key of another type for an absent one.
 local function get(key) return redis.call('MGET', key)[1] end
+`;
 
+// A script that writes is sent whole, which is much of its cost. So each takes only the parts it needs.
+
+export const HASHING = `
 local function hash(name) return string.sub(redis.sha1hex(name), 1, 6) end
 `;
 
-/** For scripts that read entries or leases. Those that write are sent whole, so each takes only what it needs. */
-export const RECORDS = String.raw`
+export const OPENING = String.raw`
 -- The head, the stamps and the mark of a record that counts.
 local function open(key)
   local head, mark, stamps = string.match(get(key) or '', '^(%S+) (%S+)\n(stamp:all=[^\n]*)\n')
@@ -38,9 +41,16 @@ local function open(key)
   end
   return head, stamps, mark
 end
+`;
+
+export const WRITING = String.raw`
+local time = redis.call('TIME')
+local now = time[1] * 1000 + math.floor(time[2] / 1000)
 
 local function record(head, mark, stamps) return head .. ' ' .. mark .. '\n' .. stamps .. '\n' end
+`;
 
+export const PROLONGING = `
 local function prolong(stamps, ms)
   local function keep(key)
     if redis.call('PTTL', key) < tonumber(ms) then redis.call('PEXPIRE', key, ms) end
@@ -50,11 +60,8 @@ local function prolong(stamps, ms)
 end
 `;
 
-/** For scripts that give a record stamps. They define `token` first. */
-export const STAMPING = String.raw`
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
-
+/** After `WRITING`, for scripts that give a record stamps. They define `token` first. */
+export const STAMPING = `
 local function ensure(key, ms)
   local value = string.match(get(key) or '', '^%x+$')
   if value then return value end
@@ -69,7 +76,9 @@ local function note(names, ms)
   for i, name in ipairs(names) do noted[i] = name .. '=' .. ensure(prefix .. name, ms) end
   return table.concat(noted, ' ')
 end
+`;
 
+export const EXTENDING = `${STAMPING}${HASHING}
 -- The stamps with the wanted ones among them, or nil if one may have been evicted since the mark.
 local function extend(stamps, mark, wanted, life)
   local has, count, lacking = {}, 0, {}
@@ -90,8 +99,7 @@ local function extend(stamps, mark, wanted, life)
 end
 `;
 
-/** After `STAMPING`. */
-export const ADOPTING = String.raw`
+export const ADOPTING = `${OPENING}${WRITING}${PROLONGING}${EXTENDING}
 -- Like open, but the record gains the stamps that it lacks, or else does not count.
 local function adopt(key, wanted)
   local head, stamps, mark = open(key)

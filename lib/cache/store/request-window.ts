@@ -8,9 +8,9 @@ export function weightOf(bytes: number, tags: number): number {
   return bytes + 256 * tags;
 }
 
-/** A write counts once more for each 16 KiB, so that some megabytes fill a window. */
+/** A write counts once more for each 4 KiB. Leases would lapse behind a fuller window on a slow link. */
 export function roomFor(bytes: number): number {
-  return 1 + Math.floor(bytes / 2 ** 14);
+  return 1 + Math.floor(bytes / 2 ** 12);
 }
 
 /** Work that has begun goes ahead of new work, and what is urgent does not wait at all. */

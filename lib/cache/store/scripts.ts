@@ -1,5 +1,15 @@
 import { type Argument, LuaScript } from '../../client/index.js';
-import { ADOPTING, PRELUDE, RECEIPTING, RECORDS, STAMPING } from './prelude.js';
+import {
+  ADOPTING,
+  EXTENDING,
+  HASHING,
+  OPENING,
+  PRELUDE,
+  PROLONGING,
+  RECEIPTING,
+  STAMPING,
+  WRITING,
+} from './prelude.js';
 import { MAX_INLINE_BYTES, POINTER } from './record.js';
 
 /** Room for some 340 tags. Past it the list starts anew, which can only cause a miss. */
@@ -26,8 +36,22 @@ export interface CacheScriptCall {
 const script = (name: string, effect: 'read' | 'repeatable', body: string): LuaScript =>
   new LuaScript(`cache ${name}`, effect, PRELUDE + body);
 
+const GRANTING = `
+local stamps, list = note(wanted, ms), ensure(evicted, ms)
+redis.call('SET', KEYS[1], record(token, string.sub(list, 1, 12) .. '+' .. #list, stamps), 'PX', ms)
+prolong(stamps, ms)
+return token`;
+
+/** KEYS: a writer's lease. ARGV: token, lease time, stamps. Takes it, and replies with the token. */
+export const SEIZE = script(
+  'seize',
+  'repeatable',
+  `local token, ms, wanted = ARGV[2], ARGV[3], { unpack(ARGV, 4) }
+${WRITING}${PROLONGING}${STAMPING}${GRANTING}`,
+);
+
 /**
- * KEYS: lease; for a loader the entry; for one that heeds `errorPause`, the last failure. ARGV:
+ * KEYS: a loader's lease, the entry; for one that heeds `errorPause`, the last failure. ARGV:
  * token, lease time, the head of the entry that the loader saw, stamps. Replies with the holder's
  * token, with `HAS_FAILED` during a pause, or with nil if there is a newer entry.
  */
@@ -35,23 +59,17 @@ export const CLAIM = script(
   'claim',
   'repeatable',
   `local token = ARGV[2]
-${RECORDS}${STAMPING}${ADOPTING}
+${ADOPTING}
 local ms, seen, wanted = ARGV[3], ARGV[4], { unpack(ARGV, 5) }
-if KEYS[2] then
-  local head = seen ~= '${ANY_HEAD}' and adopt(KEYS[2], wanted)
-  if head and head ~= seen then return nil end
-  if head and KEYS[3] then
-    local failedOn, resumeAt = string.match(get(KEYS[3]) or '', '^%S+ (%S+) (%d+)$')
-    if failedOn == head and tonumber(resumeAt) > now then return '${HAS_FAILED}' end
-  end
-  local holder = adopt(KEYS[1], wanted)
-  if holder and holder ~= token then return holder end
+local head = seen ~= '${ANY_HEAD}' and adopt(KEYS[2], wanted)
+if head and head ~= seen then return nil end
+if head and KEYS[3] then
+  local failedOn, resumeAt = string.match(get(KEYS[3]) or '', '^%S+ (%S+) (%d+)$')
+  if failedOn == head and tonumber(resumeAt) > now then return '${HAS_FAILED}' end
 end
-
-local stamps, list = note(wanted, ms), ensure(evicted, ms)
-redis.call('SET', KEYS[1], record(token, string.sub(list, 1, 12) .. '+' .. #list, stamps), 'PX', ms)
-prolong(stamps, ms)
-return token`,
+local holder = adopt(KEYS[1], wanted)
+if holder and holder ~= token then return holder end
+${GRANTING}`,
 );
 
 /**
@@ -62,7 +80,7 @@ export const ADOPT = script(
   'adopt',
   'repeatable',
   `local token = ARGV[2]
-${RECORDS}${STAMPING}${ADOPTING}
+${ADOPTING}
 local head, stamps = adopt(KEYS[1], { unpack(ARGV, 4) })
 return head == ARGV[3] and stamps`,
 );
@@ -71,7 +89,7 @@ return head == ARGV[3] and stamps`,
 export const HOLDER = script(
   'holder',
   'read',
-  `${RECORDS}
+  `${OPENING}
 if string.match(get(KEYS[2]) or '', '^%S+') == ARGV[2] then return '${HAS_FAILED}' end
 return (open(KEYS[1]))`,
 );
@@ -80,7 +98,7 @@ return (open(KEYS[1]))`,
 export const RENEW = script(
   'renew',
   'repeatable',
-  `${RECORDS}
+  `${OPENING}${PROLONGING}
 local lost, prolonged = {}, {}
 for i, key in ipairs(KEYS) do
   local token, ms = ARGV[2 * i], ARGV[2 * i + 1]
@@ -103,7 +121,7 @@ return lost`,
 export const FAIL = script(
   'fail',
   'repeatable',
-  `${RECORDS}
+  `${OPENING}
 if open(KEYS[1]) ~= ARGV[2] then return 0 end
 redis.call('UNLINK', KEYS[1])
 local time = redis.call('TIME')
@@ -119,11 +137,12 @@ return 1`,
  * stored, however late this runs. The result is 1 if it was. A full Redis refuses only a script's
  * first write, so a SET that changes nothing asks for room before the deletes.
  */
-export const SETTLE = script(
-  'settle',
-  'repeatable',
-  `local token = ARGV[4]
-${RECORDS}${STAMPING}${RECEIPTING}
+const settle = (addTags: string): LuaScript =>
+  script(
+    'settle',
+    'repeatable',
+    `local token = ARGV[4]
+${OPENING}${WRITING}${PROLONGING}${RECEIPTING}
 local ttl, lifetime, text = ARGV[5], ARGV[6], ARGV[7]
 local holder, stamps, mark = open(KEYS[1])
 local hasRoom = text and holder == token and not redis.pcall('SET', KEYS[1], '', 'NX')
@@ -131,10 +150,7 @@ for i = 4, #KEYS, 1000 do redis.call('UNLINK', unpack(KEYS, i, math.min(i + 999,
 if holder ~= token then return finish(0) end
 redis.call('UNLINK', KEYS[1])
 if not hasRoom then return finish(0) end
-if ARGV[8] then
-  stamps = extend(stamps, mark, { unpack(ARGV, 8) }, function() return lifetime end)
-end
-if not stamps then return finish(0) end
+${addTags}
 if #text > ${MAX_INLINE_BYTES} then
   redis.call('SET', KEYS[3], text, 'PX', lifetime)
   text = '${POINTER}' .. #text .. ' ' .. token
@@ -144,7 +160,11 @@ end
 redis.call('SET', KEYS[2], record(string.format('%.0f', now + ttl), mark, stamps) .. text, 'PX', lifetime)
 prolong(stamps, lifetime)
 return finish(1)`,
-);
+  );
+export const SETTLE = settle('');
+export const SETTLE_WITH_TAGS = settle(`${EXTENDING}
+stamps = extend(stamps, mark, { unpack(ARGV, 8) }, function() return lifetime end)
+if not stamps then return finish(0) end`);
 
 /**
  * ARGV: receipt, serial, entries and stamps. Memory tiers do not track stamps, which every store
@@ -154,7 +174,7 @@ return finish(1)`,
 export const EVICT = script(
   'evict',
   'repeatable',
-  `${RECEIPTING}
+  `${HASHING}${RECEIPTING}
 local tags = ''
 for i = 4, #ARGV do
   local id = string.match(ARGV[i], '^entry:(.*)')
