@@ -68,3 +68,8 @@ it('does not switch off the check of peers in the apps that a script installs', 
   write('app/package.json', {});
   expect(npm('run', 'ask')).toBe('true\nfalse\n');
 });
+
+it('locks no tool below tools/, where tests would not find it and take another version', () => {
+  const { packages } = JSON.parse(readFileSync(join(root, 'package-lock.json'), 'utf8'));
+  expect(Object.keys(packages).filter((path) => path.startsWith('tools/'))).toEqual([]);
+});
