@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { root, run } from './commands.js';
 
@@ -36,6 +36,8 @@ export function isAsLocked(folder) {
 
 function install(folder, flags = []) {
   console.error('Installing dependencies…');
+  // npm trusts this list over what is installed, and `--package-lock-only` makes it untrue.
+  rmSync(join(folder, 'node_modules/.package-lock.json'), { force: true });
   // `ci` would first delete what is there.
   const command = existsSync(join(folder, 'node_modules')) ? ['install', '--no-save'] : ['ci'];
   run('npm', [...command, ...flags, ...FLAGS.split(' ')], folder);
