@@ -101,3 +101,7 @@ export function word(text: string): string {
 function digest(text: string): string {
   return `~${createHash('sha256').update(text).digest('base64url')}`;
 }
+
+export function isSameList(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && a.every((item, i) => item === b[i]);
+}

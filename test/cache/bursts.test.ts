@@ -46,15 +46,6 @@ describe('our own queue is no outage:', () => {
     expect([loads.runs, warnings()]).toEqual([3_000, []]);
   });
 
-  it('sets and cold loads with 1,000 tags each are all stored', async () => {
-    const { cache, warnings } = await startWithBystander();
-    const options = { tags: range(1_000).map(String), ttl: '1h' };
-    await crowd(300, (i) =>
-      i % 4 ? cache.set(i, i, options) : cache.getOrSet(i, () => i, options),
-    );
-    expect([await entries(), warnings()]).toEqual([301, []]);
-  });
-
   it("a hit waits behind the app's other commands", async () => {
     const { cache, client, warnings } = await startWithBystander();
     const commands = crowd(30_000, (i) => client.set('other', i));

@@ -1,9 +1,9 @@
-import { afterEach, describe, expect, it, jest } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { CacheStore } from '../../lib/cache/store/cache-store.js';
 import { ReplyTimeouts } from '../../lib/cache/store/reply-timeouts.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { crowd, deferred, gauge, PREFIX, sentBytes, startCache } from './support.js';
+import { crowd, deferred, gauge, PREFIX, range, sentBytes, startCache } from './support.js';
 
 const server = useServer();
 const start = () => startCache(server.deployment.options());
@@ -11,28 +11,42 @@ const LARGE = 'x'.repeat(100_000);
 const bodies = () => server.raw.keys(`${PREFIX}body:*`);
 
 describe('a crowd of reads', () => {
-  afterEach(() => server.raw.config('SET', 'client-output-buffer-limit', 'normal 0 0 0'));
+  it('asks for about 1,024 entries at a time, each of which may hold 16 KiB', async () => {
+    const { cache, service } = await startCache({ url: server.url });
+    await cache.set(2_999, 'last');
+    const before = service.stats().commands;
+    server.relay.stall();
 
-  it.each([
-    [100, 1_000_000],
-    [3_000, 16_000],
-  ])('of %d entries of %d bytes never has Redis hold 24 MB for it', async (count, bytes) => {
-    const [writer, { cache, events, warnings }] = [await start(), await start()];
-    const value = 'x'.repeat(bytes);
-    // What the reader has seen of these keys is no guide.
-    await crowd(count, (i) => writer.cache.set(i, 'small'));
-    await crowd(count, (i) => cache.get(i));
-    await crowd(count, (i) => writer.cache.set(i, value));
-    await server.raw.config('SET', 'client-output-buffer-limit', 'normal 24mb 0 0');
-    const before = events.length;
+    const reads = crowd(3_000, (i) => cache.get(i));
+    await new Promise(setImmediate);
 
-    const hits = await crowd(count, async (i) => (await cache.get(i)) === value);
+    // A batch counts as 64 keys at least.
+    expect(service.stats().commands - before).toBeLessThanOrEqual(16);
+    server.relay.resume();
+    expect((await reads).at(-1)).toBe('last');
+  });
 
-    expect([hits.filter(Boolean).length, warnings(), events.slice(before)]).toEqual([
-      count,
-      [],
-      [],
-    ]);
+  it('asks for about 4 MiB of large values at a time, whatever they were before', async () => {
+    const [writer, { cache, service }] = [await start(), await startCache({ url: server.url })];
+    const value = 'x'.repeat(500_000);
+    await crowd(30, (i) => writer.cache.set(i, 'small'));
+    await crowd(30, (i) => cache.get(i));
+    await crowd(30, (i) => writer.cache.set(i, value));
+    let before = 0;
+    const spy = jest.spyOn(CacheStore.prototype, 'fetchLarge');
+    spy.mockImplementationOnce(function (this: CacheStore, ...args) {
+      spy.mockRestore();
+      server.relay.stall();
+      before = service.stats().commands;
+      return this.fetchLarge(...args);
+    });
+
+    const hits = crowd(30, async (i) => (await cache.get(i)) === value);
+    await waitFor(() => before > 0);
+
+    expect(service.stats().commands - before).toBe(9);
+    server.relay.resume();
+    expect(await hits).not.toContain(false);
   });
 
   it('of large entries lets a small hit pass', async () => {
@@ -49,18 +63,21 @@ describe('a crowd of reads', () => {
   });
 });
 
-it('a crowd of large sets leaves a few at a time', async () => {
+it.each([
+  ['large sets', 'x'.repeat(250_000), []],
+  ['sets with 1,000 tags', 'small', range(1_000).map(String)],
+])('a crowd of %s leaves a few at a time', async (_, value, tags) => {
   const { cache, service } = await startCache({ url: server.url });
   const before = service.stats().commands;
   server.relay.stall();
 
-  const sets = crowd(40, (i) => cache.set(i, 'x'.repeat(1_000_000)));
+  const sets = crowd(20, (i) => cache.set(i, value, { tags }));
   await waitFor(() => service.stats().commands > before);
 
   expect(service.stats().commands - before).toBeLessThanOrEqual(5);
   server.relay.resume();
   await sets;
-  expect(await bodies()).toHaveLength(40);
+  expect(await server.raw.keys(`${PREFIX}entry:*`)).toHaveLength(20);
 });
 
 it('the results of a crowd of large loads leave a few at a time', async () => {

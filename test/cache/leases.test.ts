@@ -1,9 +1,20 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { Cached } from 'nestjs-redis-sentinel';
+import { EvictionDelivery } from '../../lib/cache/store/eviction-delivery.js';
 import { LeaseKeeper } from '../../lib/cache/store/lease-keeper.js';
+import { RENEW } from '../../lib/cache/store/scripts.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { callsOf, heldLoader, provider, range, startCache } from './support.js';
+import {
+  callsOf,
+  crowd,
+  deferred,
+  gauge,
+  heldLoader,
+  provider,
+  range,
+  startCache,
+} from './support.js';
 
 const server = useServer();
 const provide = provider(server);
@@ -38,12 +49,37 @@ describe('leases', () => {
     expect(await cache.getOrSetMany(keys, () => new Map())).toEqual(keys);
   });
 
+  it('that are being renewed keep no result from being sent', async () => {
+    const { cache, warnings } = await start();
+    const [loads, result] = [gauge(), deferred<string>()];
+    const { send } = EvictionDelivery.prototype;
+    const calls = crowd(10, (i) => {
+      const options = { tags: range(1_000).map((tag) => `${i}-${tag}`) };
+      return cache.getOrSet(
+        i,
+        loads.of(() => result.promise),
+        options,
+      );
+    });
+    await waitFor(() => loads.runs === 10);
+    const spy = jest.spyOn(EvictionDelivery.prototype, 'send');
+    // Renewals go unanswered.
+    spy.mockImplementation(function (this: EvictionDelivery, call) {
+      return call.script === RENEW ? new Promise(() => {}) : send.call(this, call);
+    });
+    // As many as fill a window.
+    await waitFor(() => spy.mock.calls.length >= 9);
+    spy.mockRestore();
+    result.resolve('value');
+    expect([await calls, warnings()]).toEqual([Array(10).fill('value'), []]);
+  });
+
   it('are renewed while the renewal of another is unanswered, and that one is not', async () => {
     const renewed: string[] = [];
     const keeper = new LeaseKeeper(({ keys }) => (renewed.push(...keys), new Promise(() => {})));
     const keys = ['first', 'second'];
     for (const key of keys) {
-      keeper.keep({ key, token: key, ms: 1, tags: 0, timeout: 1, until: Infinity, drop() {} });
+      keeper.keep({ key, token: key, ms: 1, tags: [], timeout: 1, until: Infinity, drop() {} });
       await waitFor(() => renewed.includes(key));
     }
     for (const key of keys) keeper.release(key);

@@ -34,11 +34,15 @@ export class CacheStore {
   readonly timeout: number;
   readonly breaker: CircuitBreaker;
   readonly writes: WriteQueue;
-  readonly leases = new LeaseKeeper((call, timeout) => this.run(call, timeout, 'urgent'));
+  readonly leases = new LeaseKeeper((call, timeout) =>
+    this.runIn(this.renewals, call, timeout, 'begun'),
+  );
 
   private readonly delivery: EvictionDelivery;
   private readonly timeouts: ReplyTimeouts;
   private readonly scripts = new RequestWindow(MAX_SCRIPTS_IN_FLIGHT);
+  /** Apart, so that they and the work that ends their leases cannot starve each other. */
+  private readonly renewals = new RequestWindow(MAX_SCRIPTS_IN_FLIGHT);
   private readonly reads = new RequestWindow(MAX_KEYS_IN_FLIGHT);
   /** Apart, so that a small hit does not queue behind a crowd of large ones. */
   private readonly largeReads = new RequestWindow(MAX_LARGE_BYTES_IN_FLIGHT);
@@ -75,12 +79,7 @@ export class CacheStore {
     priority: Priority,
     late?: (reply: unknown) => void,
   ): Promise<unknown> {
-    const send = (): Promise<unknown> => this.delivery.send(call);
-    const isWrite = call.script.effect !== 'read';
-    let bytes = weightOf(isWrite ? call.script.source.length : 0, call.tags ?? 0);
-    for (const key of call.keys) bytes += this.prefix.length + key.length;
-    for (const arg of call.args) if (typeof arg === 'string') bytes += arg.length;
-    return this.ask(this.scripts, { timeout, priority, isWrite, bytes, send, late });
+    return this.runIn(this.scripts, call, timeout, priority, late);
   }
 
   /** Sends it whatever the state of Redis, and waits for nothing. */
@@ -150,6 +149,21 @@ export class CacheStore {
     this.timeouts.expireAll();
   }
 
+  private runIn(
+    window: RequestWindow,
+    call: CacheScriptCall,
+    timeout: number,
+    priority: Priority,
+    late?: (reply: unknown) => void,
+  ): Promise<unknown> {
+    const send = (): Promise<unknown> => this.delivery.send(call);
+    const isWrite = call.script.effect !== 'read';
+    let bytes = weightOf(isWrite ? call.script.source.length : 0, call.tags ?? 0);
+    for (const key of call.keys) bytes += this.prefix.length + key.length;
+    for (const arg of call.args) if (typeof arg === 'string') bytes += arg.length;
+    return this.ask(window, { timeout, priority, isWrite, bytes, send, late });
+  }
+
   private mget(names: string[]): Promise<TimedValues> {
     const reply = this.client.read([['MGET', ...names], TIME], names);
     this.client.flush();
@@ -211,9 +225,8 @@ export class CacheStore {
   }
 
   private releaseWaiting(): void {
-    this.scripts.release();
-    this.reads.release();
-    this.largeReads.release();
+    for (const window of [this.scripts, this.renewals, this.reads, this.largeReads])
+      window.release();
   }
 
   private warnOfLoss(): void {

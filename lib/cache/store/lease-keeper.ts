@@ -1,8 +1,10 @@
 import { performance, setTimeout } from '../../client/index.js';
+import { isSameList } from '../keys.js';
 import { type CacheScriptCall, RENEW } from './scripts.js';
 
 /** About a millisecond of Redis's time. */
-const LEASES_AND_TAGS_PER_SCRIPT = 200;
+const LEASES_PER_SCRIPT = 100;
+const TAGS_PER_SCRIPT = 500;
 const ROUND_PAUSE_MS = 100;
 /** A lease is renewed when this share of its time has passed. */
 const RENEWED_AFTER = 0.2;
@@ -11,7 +13,7 @@ export interface KeptLease {
   key: string;
   token: string;
   ms: number;
-  tags: number;
+  tags: readonly string[];
   timeout: number;
   /** When it is dropped instead. */
   until: number;
@@ -44,7 +46,7 @@ export class LeaseKeeper {
     while (this.kept.size > 0) {
       await new Promise((resume) => setTimeout(resume, ROUND_PAUSE_MS).unref());
       const due = this.takeDue(performance.now());
-      while (due.length > 0) void this.renew(takeSome(due));
+      while (due.length > 0) void this.renewSome(due);
     }
     this.isRunning = false;
   }
@@ -58,22 +60,26 @@ export class LeaseKeeper {
     return due;
   }
 
-  private async renew(leases: RenewedLease[]): Promise<void> {
+  /** Takes a script's worth off the list. */
+  private async renewSome(due: RenewedLease[]): Promise<void> {
+    const leases: RenewedLease[] = [];
+    let tags = 0;
+    while (due.length > 0 && leases.length < LEASES_PER_SCRIPT) {
+      const next = due.at(-1)!.tags;
+      // The script prolongs the same stamps only once.
+      if (!isSameList(next, leases.at(-1)?.tags ?? [])) {
+        if (tags >= TAGS_PER_SCRIPT) break;
+        tags += next.length;
+      }
+      leases.push(due.pop()!);
+    }
     const sentAt = performance.now();
     for (const lease of leases) lease.dueAt = Infinity;
     const keys = leases.map(({ key }) => key);
     const args = leases.flatMap(({ token, ms }) => [token, ms]);
     const timeout = Math.max(...leases.map((lease) => lease.timeout));
-    const tags = leases.reduce((sum, lease) => sum + lease.tags, 0);
     const lost = await this.run({ script: RENEW, keys, args, tags }, timeout);
     for (const lease of leases) lease.dueAt = sentAt + lease.ms * RENEWED_AFTER;
     if (Array.isArray(lost)) for (const token of lost) this.release(token as string);
   }
-}
-
-function takeSome(leases: RenewedLease[]): RenewedLease[] {
-  let from = leases.length;
-  for (let left = LEASES_AND_TAGS_PER_SCRIPT; from > 0 && left > 0;)
-    left -= 1 + leases[--from]!.tags;
-  return leases.splice(from);
 }

@@ -77,7 +77,15 @@ export class EntryLease {
       const { timeout, maxLoadTime } = call.policy;
       const until = performance.now() + maxLoadTime;
       const { key, ms } = this;
-      this.store.leases.keep({ key, token, ms, tags, timeout, until, drop: () => this.drop() });
+      this.store.leases.keep({
+        key,
+        token,
+        ms,
+        tags: call.tags(),
+        timeout,
+        until,
+        drop: () => this.drop(),
+      });
     }
     return holder as string | null | typeof NO_ANSWER;
   }

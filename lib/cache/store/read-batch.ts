@@ -1,4 +1,5 @@
 import type { CacheCall } from '../cache-call.js';
+import { isSameList } from '../keys.js';
 import type { MgetReply } from './record.js';
 
 /** Bounds one reply, and the time for which it keeps Redis. */
@@ -84,8 +85,4 @@ export class ReadBatch<T> {
     for (const key of keys) this.names.push(this.prefix + key);
     return place;
   }
-}
-
-function isSameList(a: readonly string[], b: readonly string[]): boolean {
-  return a.length === b.length && a.every((item, i) => item === b[i]);
 }

@@ -94,15 +94,18 @@ if string.match(get(KEYS[2]) or '', '^%S+') == ARGV[2] then return '${HAS_FAILED
 return (open(KEYS[1]))`,
 );
 
-/** KEYS: leases. ARGV: the token and the lease time of each. Replies with the tokens that are lost. */
+/**
+ * KEYS: leases. ARGV: the token and the lease time of each. Replies with the tokens that are lost.
+ * It checks no stamp: a lease that an eviction has revoked counts for nothing, however long it lasts.
+ */
 export const RENEW = script(
   'renew',
   'repeatable',
-  `${OPENING}${PROLONGING}
+  `${PROLONGING}
 local lost, prolonged = {}, {}
 for i, key in ipairs(KEYS) do
   local token, ms = ARGV[2 * i], ARGV[2 * i + 1]
-  local holder, stamps = open(key)
+  local holder, stamps = string.match(get(key) or '', '^(%S+) %S+\\n(.*)\\n')
   if holder == token then
     redis.call('PEXPIRE', key, ms)
     if prolonged[stamps] ~= ms then prolong(stamps, ms) end

@@ -52,11 +52,10 @@ export class WriteQueue {
     else void this.hold((this.held = [step]));
   }
 
-  /** Lets all that wait find that Redis is not to be asked, and holds nothing from now on. */
+  /** Holds nothing from now on. */
   giveUp(): void {
     this.maxPatience = 0;
     this.release();
-    this.window.release();
   }
 
   private async hold(steps: (() => void)[]): Promise<void> {
