@@ -46,6 +46,26 @@ it('shares its probes among the clients, and makes one a second while idle', asy
   for (const commands of idle.seen) expect(commands.length).toBeLessThanOrEqual(idle.seconds + 2);
 });
 
+it('does not probe more often for writes and blocked pops, which no replica serves', async () => {
+  const { client } = await used.start({ readFrom: 'replicaPreferred' });
+  const replica = used.redis.nodes
+    .map(({ port }) => port)
+    .indexOf((await used.redis.replicas())[0].port);
+
+  const twoProbes = () =>
+    record(async (seen) => {
+      await client.blpop('jobs', 0.01);
+      return seen[replica].length >= 2;
+    });
+
+  // The first second after the start is a busy one.
+  const { seen } = await waitFor(async () => {
+    const probes = await twoProbes();
+    return probes.seconds > 0.9 && probes;
+  });
+  expect(new Set(seen[replica])).toEqual(new Set(['info']));
+});
+
 it('seldom asks calm sentinels for their lists, and still learns of a lost replica', async () => {
   const { redis } = used;
   const { events } = await used.start();

@@ -59,7 +59,6 @@ export class ReadRouter {
   }
 
   noteWrite(call: Call): void {
-    this.replicas.noteUse();
     this.replicas.marks.noteWrite(call);
   }
 
