@@ -27,10 +27,8 @@ export interface MonitoredConnection {
 }
 
 const TICK_MS = 250;
-/** How long a reply may be out before the server is asked about it. */
+/** How long a reply may be out before the server is asked about it, and asked again. */
 const SILENCE_MS = 900;
-/** Later looks fall on whole seconds, so that all the blocked calls of an app share one. */
-const LOOK_EVERY_MS = 1_000;
 /** Between the two looks that it takes to give a connection up. */
 const SECOND_LOOK_MS = 100;
 
@@ -55,11 +53,14 @@ export class PathMonitor {
   private bytesRead = 0;
   /** As of the last two ticks that found no silence. */
   private bytesWritten = [0, 0];
-  private nextLookAt = 0;
   private silentSince = performance.now();
+  /** The start of the silence, or the last look at it. */
+  private checkedAt = this.silentSince;
   private previous?: ServerView;
   private isLooking = false;
-  /** The probe's own connection fell silent too, which is a strong hint. */
+  /** A reply was out at the last tick. One that was asked for just before this tick is not late. */
+  private wasOwed = false;
+  /** No connection that was open at the last check has been answered since. */
   private isSuspect = false;
 
   /** @param node Without it, only `maxSilenceMs` ends a silence. */
@@ -67,9 +68,7 @@ export class PathMonitor {
     private readonly connection: MonitoredConnection,
     private readonly node?: { probe: PathProbe; heartbeat: Heartbeat },
   ) {
-    const { socket, listener } = connection;
-    tickWhileOpen(socket, () => this.tick());
-    if (listener) socket.once('close', () => node?.heartbeat.withdraw(listener.ping));
+    tickWhileOpen(connection.socket, () => this.tick());
   }
 
   private get isSilent(): boolean {
@@ -79,35 +78,39 @@ export class PathMonitor {
   }
 
   private tick(): void {
-    const { socket } = this.connection;
+    const { socket, listener } = this.connection;
     const now = performance.now();
     if (this.isSilent) return this.endure(now);
     if (socket.destroyed) return;
-    this.keepBeating(socket.bytesRead === this.bytesRead);
+    this.wasOwed = this.isSuspect = false;
+    if (listener && socket.bytesRead === this.bytesRead) this.keepBeating(listener);
     this.bytesRead = socket.bytesRead;
     this.bytesWritten = [this.bytesWritten[1]!, socket.bytesWritten];
-    this.silentSince = now;
-    this.nextLookAt = now + SILENCE_MS;
+    this.silentSince = this.checkedAt = now;
     this.previous = undefined;
   }
 
   private endure(now: number): void {
     const { connection, node } = this;
-    if (connection.awaited() === 'reply') {
-      if (now - this.silentSince > (connection.maxSilenceMs ?? Infinity) + TICK_MS)
-        return connection.close(new SilenceError());
-      node?.heartbeat.hurry();
-    }
-    if (node && now >= this.nextLookAt && !this.isLooking) void this.look(node.probe);
+    const isLate = this.wasOwed && connection.awaited() === 'reply';
+    this.wasOwed = true;
+    if (isLate && now - this.silentSince > (connection.maxSilenceMs ?? Infinity) + TICK_MS)
+      return connection.close(new SilenceError());
+    if (!node) return;
+    const { probe, heartbeat } = node;
+    if (isLate || this.isSuspect) heartbeat.hurry();
+    if (!this.isLooking && now - this.checkedAt >= (this.isSuspect ? SECOND_LOOK_MS : SILENCE_MS))
+      heartbeat.request({ kind: 'look', turn: probe.username, run: () => void this.look(probe) });
   }
 
-  private keepBeating(isQuiet: boolean): void {
-    const { listener } = this.connection;
-    if (!listener || !this.node) return;
-    const need = isQuiet ? listener.need() : 'none';
-    if (need === 'turn') return this.node.heartbeat.request(listener.ping);
-    this.node.heartbeat.withdraw(listener.ping);
-    if (need === 'urgent') listener.ping();
+  private keepBeating(listener: QuietListener): void {
+    const run = (): void => {
+      this.wasOwed = true;
+      listener.ping();
+    };
+    const need = listener.need();
+    if (need === 'urgent') run();
+    else if (need === 'turn') this.node?.heartbeat.request({ kind: 'ping', turn: this, run });
   }
 
   private async look(probe: PathProbe): Promise<void> {
@@ -130,24 +133,26 @@ export class PathMonitor {
 
   private async mayBeAlive(probe: PathProbe, silentSince: number): Promise<boolean> {
     const { connection, previous } = this;
-    const view = await probe.look(connection.endpoint, connection.identity);
+    const mayBlock = connection.awaited() === 'blocked';
+    const { view, dialledAt } = await probe.look(
+      connection.endpoint,
+      connection.identity,
+      mayBlock,
+    );
     await new Promise((resolve) => setImmediate(resolve));
     if (!this.isSilent || silentSince !== this.silentSince) return true;
 
     const now = performance.now();
     const isAlive = mayBeAlive(view, {
       ms: now - this.silentSince,
-      mayBlock: connection.awaited() === 'blocked',
+      mayBlock,
       bytesSent: connection.socket.bytesWritten - this.bytesWritten[0]!,
       previous,
     });
     if (!isAlive) return false;
     this.previous = view;
-    if (this.isSuspect) this.nextLookAt = now + SECOND_LOOK_MS;
-    // A first look has nothing to compare with, and so proves little.
-    else if (!previous) this.nextLookAt = now + TICK_MS;
-    else this.nextLookAt = (Math.floor(now / LOOK_EVERY_MS) + 1) * LOOK_EVERY_MS;
-    this.isSuspect = false;
+    this.isSuspect = mayBlock && dialledAt > this.checkedAt;
+    this.checkedAt = now;
     // Redis counts an empty line as unread and later skips it, so the next look shows if it came.
     if (isWaiting(view)) connection.socket.write('\n');
     return true;

@@ -9,7 +9,8 @@ import type { Endpoint } from './socket.js';
 export type ConnectionId = Pick<Identity, 'id' | 'seenAs'>;
 
 const ANSWER_MS = 400;
-const IDLE_MS = 3_000;
+/** Longer than a blocked call waits for its turn, since a new connection costs several commands. */
+const IDLE_MS = 10_000;
 
 interface Dialled {
   endpoint: Endpoint;
@@ -18,19 +19,24 @@ interface Dialled {
   timeoutMs: number;
 }
 
-interface ListQuestion {
-  endpoint: Endpoint;
-  username: string | undefined;
-  ids: string[];
-  lines: Promise<string[] | undefined>;
+interface Listing {
+  /** Those of `CLIENT LIST`, unless it is refused. */
+  lines?: string[];
+  /** When the connection that was asked was dialled. */
+  dialledAt: number;
 }
 
-/** The questions of this turn. An app's clients share one for each node and user. */
-const gathering: ListQuestion[] = [];
+const NO_LISTING: Listing = { dialledAt: -Infinity };
+
+/** The probes that have a connection, or are about to. An app's clients share one for each node and user. */
+const inUse = new Map<PathProbe, Endpoint>();
 
 /** A second connection to a node, open only while it is used to ask about silent ones. */
 export class PathProbe {
   private dialled?: Dialled;
+  private dialledAt = -Infinity;
+  /** Gathers the looks of this turn. */
+  private question?: { endpoint: Endpoint; ids: string[]; listing: Promise<Listing> };
   private idle?: NodeJS.Timeout;
   private isClosed = false;
 
@@ -40,21 +46,33 @@ export class PathProbe {
     private readonly keyPrefix: string,
   ) {}
 
+  /** Looks of one user in one turn of the event loop cost one command. */
+  get username(): string | undefined {
+    return this.options.access.username;
+  }
+
   /** Rejects if the node does not answer, or is too busy to. */
-  async look(endpoint: Endpoint, { id, seenAs }: ConnectionId): Promise<ServerView> {
-    const lines = id && (await this.list(endpoint, id));
-    if (Array.isArray(lines)) {
-      return parseView(lines.find((line) => line.startsWith(`id=${id} `)) ?? '', seenAs);
+  async look(
+    endpoint: Endpoint,
+    { id, seenAs }: ConnectionId,
+    mayBlock: boolean,
+  ): Promise<{ view: ServerView; dialledAt: number }> {
+    const shared = this.sharedFor(endpoint);
+    const { lines, dialledAt } = id ? await shared.list(endpoint, id) : NO_LISTING;
+    if (lines) {
+      const line = lines.find((one) => one.startsWith(`id=${id} `));
+      return { view: parseView(line ?? '', seenAs), dialledAt };
     }
     // It changes nothing, but waits out a CLIENT PAUSE WRITE as a write would.
-    await this.ask(endpoint, ['PFCOUNT', `${this.keyPrefix}__redis-sentinel-probe`]);
-    return { kind: 'forbidden' };
+    if (!mayBlock)
+      await shared.ask(endpoint, ['PFCOUNT', `${this.keyPrefix}__redis-sentinel-probe`]);
+    return { view: { kind: 'forbidden' }, dialledAt };
   }
 
   /** Closes a connection on the server. Resolves to whether it was blocked until that moment. */
   async kill(endpoint: Endpoint, { id, seenAs }: ConnectionId): Promise<boolean> {
     if (!seenAs) return false;
-    const [, , , results] = await this.ask(
+    const [, , , results] = await this.sharedFor(endpoint).ask(
       endpoint,
       ['MULTI'],
       ['CLIENT', 'LIST', 'ID', id],
@@ -71,21 +89,27 @@ export class PathProbe {
     this.hangUp();
   }
 
-  /** Resolves to the lines of `CLIENT LIST`, unless it is refused. */
-  private list(endpoint: Endpoint, id: string): Promise<string[] | undefined> {
-    const { username } = this.options.access;
-    let question = gathering.find((one) => one.endpoint === endpoint && one.username === username);
-    if (!question) {
-      const ids: string[] = [];
-      const lines = Promise.resolve().then(async () => {
-        gathering.length = 0;
-        const [reply] = await this.ask(endpoint, ['CLIENT', 'LIST', 'ID', ...ids]);
-        return typeof reply === 'string' ? reply.split('\n') : undefined;
-      });
-      gathering.push((question = { endpoint, username, ids, lines }));
+  private sharedFor(endpoint: Endpoint): PathProbe {
+    for (const [probe, at] of inUse) {
+      if (at === endpoint && probe.username === this.username) return probe;
     }
-    question.ids.push(id);
-    return question.lines;
+    if (!this.isClosed) inUse.set(this, endpoint);
+    return this;
+  }
+
+  private list(endpoint: Endpoint, id: string): Promise<Listing> {
+    if (this.question?.endpoint !== endpoint) {
+      const ids: string[] = [];
+      const listing = Promise.resolve().then(async () => {
+        this.question = undefined;
+        const [reply] = await this.ask(endpoint, ['CLIENT', 'LIST', 'ID', ...ids]);
+        const lines = typeof reply === 'string' ? reply.split('\n') : undefined;
+        return { lines, dialledAt: this.dialledAt };
+      });
+      this.question = { endpoint, ids, listing };
+    }
+    this.question.ids.push(id);
+    return this.question.listing;
   }
 
   /** Resolves to the replies, errors among them. */
@@ -93,6 +117,7 @@ export class PathProbe {
     if (this.isClosed) throw new Error('the probe is closed');
     if (this.dialled?.endpoint !== endpoint) this.hangUp();
     const dialled = (this.dialled ??= this.dial(endpoint));
+    inUse.set(this, endpoint);
     clearTimeout(this.idle);
     this.idle = setTimeout(() => this.hangUp(), IDLE_MS).unref();
     try {
@@ -114,7 +139,7 @@ export class PathProbe {
       signal: attempt.signal,
       onStep: () => (stepAt = performance.now()),
     });
-    let stepAt = performance.now();
+    let stepAt = (this.dialledAt = performance.now());
     const dialled = { endpoint, connection, attempt, timeoutMs: ANSWER_MS };
     // The greeting is one round trip, which tells how far away the node is.
     connection.then(
@@ -125,6 +150,7 @@ export class PathProbe {
   }
 
   private hangUp(): void {
+    inUse.delete(this);
     clearTimeout(this.idle);
     this.dialled?.attempt.abort();
     this.dialled?.connection.then(

@@ -99,7 +99,7 @@ describe('when the network forgets the open connections', () => {
   });
 });
 
-it('asks about its quiet listeners and its blocked calls once a second, however many', async () => {
+it('asks about its quiet listeners and its blocked calls once a second in all, however many', async () => {
   const { client, service } = await server.start({ clients: { one: { db: 1 }, two: { db: 2 } } });
   const listeners = [
     client,
@@ -125,12 +125,13 @@ it('asks about its quiet listeners and its blocked calls once a second, however 
 
   await server.raw.config('RESETSTAT');
   const start = performance.now();
-  await waitFor(async () => (await calls('ping')) >= 3);
-  const looks = await calls('client\\|list');
+  await waitFor(async () => (await calls('ping')) >= 2);
+  const [pings, looks] = [await calls('ping'), await calls('client\\|list')];
   const seconds = (performance.now() - start) / 1000;
 
   expect(seconds).toBeGreaterThan(1.5);
-  expect(looks).toBeLessThanOrEqual(seconds + 2);
+  expect(looks).toBeGreaterThan(0);
+  expect(pings + looks).toBeLessThanOrEqual(seconds + 1.5);
   await Promise.all([
     client.rpush('jobs', 1, 2, 3),
     service.client('one').rpush('jobs', 4),
