@@ -98,7 +98,7 @@ export class PathMonitor {
       return connection.close(new SilenceError());
     if (!node) return;
     const { probe, heartbeat } = node;
-    if (isLate || this.isSuspect) heartbeat.hurry();
+    if (isLate || this.isLooking || this.isSuspect) heartbeat.hurry();
     if (!this.isLooking && now - this.checkedAt >= (this.isSuspect ? SECOND_LOOK_MS : SILENCE_MS))
       heartbeat.request({ kind: 'look', turn: probe.username, run: () => void this.look(probe) });
   }
