@@ -11,15 +11,12 @@ export interface Sample {
 
 export const UNFIT = -1;
 
-/** Keeps the samples of the last `maxLag` ms and one before, which a fit replica must have passed. */
-export function addSample(samples: readonly Sample[], sample: Sample, maxLag: number): Sample[] {
-  const all = [...samples.filter(({ history }) => history === sample.history), sample];
-  return all.slice(
-    Math.max(
-      0,
-      all.findLastIndex(({ at }) => sample.at - at >= maxLag),
-    ),
+/** Keeps the samples of the last `keepMs`. A fit replica must have passed the oldest. */
+export function addSample(samples: readonly Sample[], sample: Sample, keepMs: number): Sample[] {
+  const kept = samples.filter(
+    ({ history, at }) => history === sample.history && sample.at - at <= keepMs,
   );
+  return [...kept, sample];
 }
 
 /**

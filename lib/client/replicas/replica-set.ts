@@ -8,9 +8,10 @@ import type { Lane } from '../lanes/lane.js';
 import { addSample, replicaProgress, type Sample, UNFIT } from './fitness.js';
 import { Latency } from './latency.js';
 import { Replica, type ReplicaListener } from './replica.js';
-import { type Answer, ReplicationWatch, type WatchMember } from './replication-watch.js';
+import { type Answer, BUSY_MS, ReplicationWatch, type WatchMember } from './replication-watch.js';
 import { WriteMarks } from './write-marks.js';
 
+/** What was learnt longer ago than this share of maxReplicaLag cannot vouch for it. */
 const MAX_AGE_SHARE = 0.6;
 
 /** Keeps a lane to each replica, and knows how far each has got in this client's writes. */
@@ -45,6 +46,10 @@ export class ReplicaSet implements WatchMember {
     return this.master.connection;
   }
 
+  private get maxAgeMs(): number {
+    return this.context.settings.maxReplicaLag * MAX_AGE_SHARE;
+  }
+
   start(): void {
     if (this.isStarted) return;
     this.isStarted = true;
@@ -58,13 +63,13 @@ export class ReplicaSet implements WatchMember {
   }
 
   noteUse(): void {
-    const { watch } = this;
-    if (!watch.noteUse()) return;
-    // What was learnt while idle may be too old to vouch for a tight maxReplicaLag.
-    const age = performance.now() - watch.lastRoundAt;
-    if (age > this.context.settings.maxReplicaLag * MAX_AGE_SHARE) {
-      for (const replica of this.all) replica.passed = UNFIT;
-    }
+    this.watch.noteUse(this.maxAgeMs);
+  }
+
+  noteRest(ms: number): void {
+    // Without a master, no replica has fallen further behind.
+    if (ms <= this.maxAgeMs || !this.masterConnection) return;
+    for (const replica of this.all) replica.passed = UNFIT;
   }
 
   expectSample(): (answer: Answer | undefined) => void {
@@ -86,8 +91,9 @@ export class ReplicaSet implements WatchMember {
   private takeSample(mark: number, { info, roundTripMs }: Answer): void {
     const { master_replid: history = '', master_repl_offset: offset } = info;
     const sample = { mark, history, offset: Number(offset), at: performance.now() };
-    this.samples = addSample(this.samples, sample, this.context.settings.maxReplicaLag);
-    if (this.samples.length === 1) this.masterLatency = new Latency();
+    if (this.samples[0]?.history !== history) this.masterLatency = new Latency();
+    // One round more, so that a replica just within the limit has one to pass.
+    this.samples = addSample(this.samples, sample, this.context.settings.maxReplicaLag + BUSY_MS);
     this.masterLatency.add(roundTripMs);
   }
 

@@ -25,6 +25,8 @@ export class Replica {
   /** The highest write mark that it has passed. */
   passed = UNFIT;
   isChecked = false;
+  /** At its last check, which outlasts a `passed` that has grown too old. */
+  private wasFit = false;
   private isRetired = false;
 
   constructor(
@@ -51,7 +53,7 @@ export class Replica {
     if (!answer || answer.runId !== this.lane.connection?.identity.runId)
       return this.setProgress(UNFIT);
     this.latency.add(answer.roundTripMs);
-    this.setProgress(this.listener.progressOf(answer.info, this.passed !== UNFIT));
+    this.setProgress(this.listener.progressOf(answer.info, this.wasFit));
   }
 
   /** Moves its reads elsewhere, those in flight too. */
@@ -64,6 +66,7 @@ export class Replica {
 
   private setProgress(passed: number): void {
     this.passed = passed;
+    this.wasFit = passed !== UNFIT;
     this.isChecked = true;
     if (passed === UNFIT) this.listener.reroute(this.lane.withdraw(() => true));
     this.listener.changed();

@@ -21,11 +21,13 @@ interface WatchedReplica {
 export interface WatchMember {
   readonly masterConnection: Connection | undefined;
   readonly all: readonly WatchedReplica[];
+  /** What it knows is this old, and the next round has not been answered yet. */
+  noteRest(ms: number): void;
   /** Called just before the master is asked. Returns what takes the answer. */
   expectSample(): (answer: Answer | undefined) => void;
 }
 
-const BUSY_MS = 100;
+export const BUSY_MS = 100;
 const IDLE_MS = 1_000;
 /** Past this a node counts as frozen. */
 const ANSWER_MS = 1_000;
@@ -34,15 +36,15 @@ const watches = new WeakMap<Topology, ReplicationWatch>();
 
 /**
  * Asks the nodes of one master group how far they have got, once for all the clients of an app:
- * ten times a second while they are in use, and once a second while they are idle.
+ * up to ten times a second while they read, and once a second while they do not.
  */
 export class ReplicationWatch {
-  lastRoundAt = -Infinity;
-
   private readonly members = new Set<WatchMember>();
   /** The master, and the addresses of replicas, that owe an answer. */
   private readonly asked = new Set<string>();
   private timer?: NodeJS.Timeout;
+  private lastRoundAt = -Infinity;
+  /** How many of the next rounds come at the quick pace. */
   private busyRounds = 0;
   private turn = 0;
 
@@ -53,8 +55,8 @@ export class ReplicationWatch {
 
   join(member: WatchMember): void {
     this.members.add(member);
-    this.busyRounds = 0;
-    this.noteUse();
+    this.busyRounds = IDLE_MS / BUSY_MS;
+    this.plan(0);
   }
 
   leave(member: WatchMember): void {
@@ -62,12 +64,22 @@ export class ReplicationWatch {
     if (this.members.size === 0) clearTimeout(this.timer);
   }
 
-  /** Returns whether it was idle until now. */
-  noteUse(): boolean {
-    const wasIdle = this.busyRounds === 0;
-    this.busyRounds = IDLE_MS / BUSY_MS;
-    if (wasIdle) this.plan(0);
-    return wasIdle;
+  /**
+   * A read brings the next round forward. One that needs fresher news than idle rounds give keeps
+   * them quick for a second.
+   */
+  noteUse(maxAgeMs: number): void {
+    const wanted = maxAgeMs < IDLE_MS ? IDLE_MS / BUSY_MS : 1;
+    if (this.busyRounds >= wanted) return;
+    if (this.busyRounds === 0) this.plan(Math.max(BUSY_MS - this.endRest(), 0));
+    this.busyRounds = wanted;
+  }
+
+  /** Returns how long ago the last round was. */
+  private endRest(): number {
+    const ms = performance.now() - this.lastRoundAt;
+    for (const member of this.members) member.noteRest(ms);
+    return ms;
   }
 
   private plan(ms: number): void {
@@ -76,7 +88,8 @@ export class ReplicationWatch {
   }
 
   private async round(): Promise<void> {
-    this.busyRounds = Math.max(this.busyRounds - 1, 0);
+    if (this.busyRounds > 0) this.busyRounds--;
+    else this.endRest();
     this.plan(this.busyRounds > 0 ? BUSY_MS : IDLE_MS);
     this.lastRoundAt = performance.now();
     this.turn++;
