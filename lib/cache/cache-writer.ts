@@ -125,7 +125,7 @@ export class CacheWriter {
       return [alias, siblingOf(alias, 'body'), ...kinds.map((kind) => siblingOf(alias, kind))];
     });
     const reply = this.tools.store.run(lease.end(content, deletes), policy.timeout, 'inTurn');
-    return (await this.conclude([key], reply)) === 1;
+    return this.tools.store.isStored(await this.conclude([key], reply));
   }
 
   private async conclude(targets: readonly string[], answer: Promise<unknown>): Promise<unknown> {

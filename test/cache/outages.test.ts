@@ -178,7 +178,7 @@ it('a full Redis still gives hits and takes evictions', async () => {
 });
 
 it('a Redis that fills up during a load does not take its result', async () => {
-  const { cache } = await startOther();
+  const { cache, warnings } = await startOther();
   await cache.set('put', 'old');
   const [load, refresh] = [heldLoader(), heldLoader()];
   const calls = Promise.all([
@@ -191,6 +191,7 @@ it('a Redis that fills up during a load does not take its result', async () => {
     for (const loader of [load, refresh]) loader.finish('new');
     expect(await calls).toEqual(['new', 'new']);
     expect(await server.raw.keys(`${PREFIX}*::*`)).toEqual([]);
+    expect(warnings()).toEqual([expect.stringContaining('OOM')]);
   } finally {
     await server.raw.config('SET', 'maxmemory', '0');
   }

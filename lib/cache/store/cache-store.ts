@@ -82,6 +82,12 @@ export class CacheStore {
     return this.runIn(this.scripts, call, timeout, priority, late);
   }
 
+  /** Reads the result of `SETTLE`. */
+  isStored(result: unknown): boolean {
+    if (typeof result === 'string') this.breaker.noteFailure(new Error(result));
+    return result === 1;
+  }
+
   /** Sends it whatever the state of Redis, and waits for nothing. */
   runAnyway(call: CacheScriptCall): void {
     this.delivery.send(call).catch(() => {});

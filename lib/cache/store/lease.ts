@@ -104,7 +104,7 @@ export class EntryLease {
 
   /** Ends a loader's lease. Resolves to whether it still held, and the content is stored. */
   async settle(content?: EntryContent): Promise<boolean> {
-    return (await this.finish(this.settlement(content))) === 1;
+    return this.store.isStored(await this.finish(this.settlement(content)));
   }
 
   /** Ends it, and tells those who wait that the stale entry with this head is to be served. */

@@ -137,8 +137,8 @@ return 1`,
 /**
  * KEYS: lease, entry, body, and keys to delete in any case. ARGV: receipt, serial, token, and to store
  * a value its ttl, its whole lifetime, its text and further stamps. Without the lease nothing is
- * stored, however late this runs. The result is 1 if it was. A full Redis refuses only a script's
- * first write, so a SET that changes nothing asks for room before the deletes.
+ * stored, however late this runs. The result is 1 if it was, or the refusal of a full Redis. That
+ * refuses only a script's first write, so a SET that changes nothing asks for room before the deletes.
  */
 const settle = (addTags: string): LuaScript =>
   script(
@@ -148,11 +148,11 @@ const settle = (addTags: string): LuaScript =>
 ${OPENING}${WRITING}${PROLONGING}${RECEIPTING}
 local ttl, lifetime, text = ARGV[5], ARGV[6], ARGV[7]
 local holder, stamps, mark = open(KEYS[1])
-local hasRoom = text and holder == token and not redis.pcall('SET', KEYS[1], '', 'NX')
+local refusal = text and holder == token and redis.pcall('SET', KEYS[1], '', 'NX')
 for i = 4, #KEYS, 1000 do redis.call('UNLINK', unpack(KEYS, i, math.min(i + 999, #KEYS))) end
 if holder ~= token then return finish(0) end
 redis.call('UNLINK', KEYS[1])
-if not hasRoom then return finish(0) end
+if refusal or not text then return finish(refusal and refusal.err or 0) end
 ${addTags}
 if #text > ${MAX_INLINE_BYTES} then
   redis.call('SET', KEYS[3], text, 'PX', lifetime)
