@@ -43,5 +43,5 @@ export function usable(call: CacheCall, reading: Reading, grace: number): Stored
 /** Its value, or `UNREADABLE`. */
 export function valueOf(call: CacheCall, reading: Reading, grace: number): unknown {
   const entry = usable(call, reading, grace);
-  return entry ? call.policy.codec.decode(withHotTree(call.key, entry.payload)) : UNREADABLE;
+  return entry ? call.policy.codec.decode(withHotTree(call, entry.payload)) : UNREADABLE;
 }
