@@ -6,14 +6,18 @@ import type { ClientCache } from './client-cache.js';
 import { MAX_TAGS, tagStamps } from './keys.js';
 import type { CachePolicy } from './policy.js';
 
-export interface CheckedOptions {
-  cache: ClientCache;
-  policy: CachePolicy;
-  /** As stamps. */
-  tags: () => readonly string[];
+export class CheckedOptions {
+  constructor(
+    readonly cache: ClientCache,
+    readonly policy: CachePolicy,
+    /** As stamps. */
+    readonly tags: readonly string[],
+  ) {}
 }
 
 type GivenOptions = Record<string, unknown>;
+
+const NO_TAGS: readonly string[] = [];
 
 /** Checks the options of `RedisCache`. Calls in a row with the same ones share one policy. */
 export class CallOptions {
@@ -33,9 +37,9 @@ export class CallOptions {
       last = { cache, policy, given: { ...(options as GivenOptions) } };
       if (isPlain(options)) this.last.set(method, last);
     }
-    const { tags = [] } = options as GivenOptions;
-    const stamps = tagStamps(tags, caller, MAX_TAGS);
-    return { cache: last.cache, policy: last.policy, tags: () => stamps };
+    const { tags } = options as GivenOptions;
+    const stamps = tags === undefined ? NO_TAGS : tagStamps(tags, caller, MAX_TAGS);
+    return new CheckedOptions(last.cache, last.policy, stamps);
   }
 }
 

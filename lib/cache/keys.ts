@@ -79,8 +79,8 @@ export function nameStamp(name: string): string {
 export function tagStamps(tags: unknown, owner: string, limit = Infinity): string[] {
   if (!Array.isArray(tags)) throw badTags(owner, `${show(tags)} is not an array.`);
   if (tags.length > limit) throw badTags(owner, `an entry can have ${limit} at most.`);
-  // Of its final size at once: one that grows has room for seventeen, on every hit.
-  const stamps = new Array<string>(tags.length);
+  // After a burst of writes, V8 would make a new array in the old generation, for each hit too.
+  const stamps = tags.slice() as string[];
   for (let i = 0; i < stamps.length; i++) {
     const tag: unknown = tags[i];
     if (typeof tag !== 'string') throw badTags(owner, `${show(tag)} is not a string.`);

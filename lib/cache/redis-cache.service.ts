@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { invalidOption } from '../errors.js';
 import { check } from '../options/value-schemas.js';
-import type { CacheCall } from './cache-call.js';
+import type { CacheCall, CallBatch } from './cache-call.js';
 import { CacheRegistry } from './cache-registry.js';
 import { targetSchema } from './cache-schemas.js';
 import type { CacheEntryOptions, CacheTarget } from './cache-types.js';
@@ -9,6 +9,7 @@ import { CallOptions, type CheckedOptions } from './call-options.js';
 import { hiddenAliases } from './key-aliases.js';
 import { chosenKey, tagStamps } from './keys.js';
 import type { LoadMissing } from './loading/batch-loader.js';
+import type { CachePolicy } from './policy.js';
 import { copyValue } from './values/copy-value.js';
 
 type CacheKey = string | number | bigint | object;
@@ -49,7 +50,8 @@ export class RedisCache {
       throw invalidOption('keys of RedisCache.getOrSetMany', 'give an array.');
     }
     needFunction(loadMissing, 'loadMissing of RedisCache.getOrSetMany');
-    const { cache, policy, tags } = this.#options.check('getOrSetMany', options);
+    const checked = this.#options.check('getOrSetMany', options);
+    const { cache, policy } = checked;
     const indexes = new Map<string, number>();
     const places: number[] = [];
     const values = await cache.getOrLoadMany(loadMissing as LoadMissing, (batch) => {
@@ -60,7 +62,7 @@ export class RedisCache {
         places.push(index);
         if (index < calls.length) continue;
         const load = (): unknown => batch.load({ call, given, index });
-        const call: CacheCall = { policy, id, key: policy.entryPrefix + id, batch, tags, load };
+        const call = new ManualCall(checked, id, load, batch);
         indexes.set(id, index);
         calls.push(call);
       }
@@ -126,9 +128,32 @@ export class RedisCache {
   }
 }
 
-function callFor({ policy, tags }: CheckedOptions, key: CacheKey, load?: () => unknown): CacheCall {
-  const id = policy.idOf(chosenKey(key, policy.owner));
-  return { policy, id, key: policy.entryPrefix + id, tags, load: () => load?.() };
+class ManualCall implements CacheCall {
+  readonly policy: CachePolicy;
+  readonly key: string;
+
+  constructor(
+    private readonly options: CheckedOptions,
+    readonly id: string,
+    private readonly loader?: () => unknown,
+    readonly batch?: CallBatch,
+  ) {
+    this.policy = options.policy;
+    this.key = options.policy.entryPrefix + id;
+  }
+
+  tags(): readonly string[] {
+    return this.options.tags;
+  }
+
+  load(): unknown {
+    return this.loader?.call(undefined);
+  }
+}
+
+function callFor(options: CheckedOptions, key: CacheKey, load?: () => unknown): CacheCall {
+  const { policy } = options;
+  return new ManualCall(options, policy.idOf(chosenKey(key, policy.owner)), load);
 }
 
 function aliasesFor({ policy, key }: CacheCall, given: CacheKey): string[] {

@@ -138,9 +138,11 @@ class DivertedTransaction extends DivertedPipeline {
   }
 }
 
+const NO_ARGUMENTS = Object.freeze([]);
+
 /** Stands for the `Command` of a `MULTI` or an `EXEC` that no one else sees, at a fifth of its cost. */
 class Bracket {
-  readonly args = [];
+  readonly args = NO_ARGUMENTS;
 
   constructor(
     readonly name: 'multi' | 'exec',

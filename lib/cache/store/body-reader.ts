@@ -1,6 +1,6 @@
 import { siblingOf } from '../keys.js';
 import { type CacheStore, NO_ANSWER, type TimedValues } from './cache-store.js';
-import { bodyBytesOf, millisOf, parseRecord, type StoredEntry, withBody } from './record.js';
+import { millisOf, parseRecord, type StoredEntry } from './record.js';
 
 /** An entry that no eviction has reached, if there is one. */
 export type Reading = StoredEntry | undefined | typeof NO_ANSWER;
@@ -30,10 +30,9 @@ export class BodyReader {
 
     const [[record, body], time] = reply;
     const found = parseRecord(record, millisOf(time));
-    if (found?.payload === seen.payload)
-      return withBody({ ...found, stamps: counted.stamps }, body);
+    if (found?.payload === seen.payload) return found.withStamps(counted.stamps).withBody(body);
     // Another was stored during this call, and counted then. But it may lack the caller's tags.
-    return found?.stamps.startsWith(counted.stamps) ? withBody(found, body) : undefined;
+    return found?.stamps.startsWith(counted.stamps) ? found.withBody(body) : undefined;
   }
 
   /** With its entry, so that the two belong together. */
@@ -47,9 +46,7 @@ export class BodyReader {
     let fetching = fetches.get(id);
     if (!fetching) {
       const names = [store.prefix + key, store.prefix + siblingOf(key, 'body')];
-      fetching = store
-        .fetchLarge(names, bodyBytesOf(seen), timeout)
-        .finally(() => fetches.delete(id));
+      fetching = store.fetchLarge(names, seen.bodyBytes, timeout).finally(() => fetches.delete(id));
       fetches.set(id, fetching);
     }
     return fetching;

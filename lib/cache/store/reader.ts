@@ -4,14 +4,7 @@ import { BodyReader, type Reading } from './body-reader.js';
 import { type CacheStore, NO_ANSWER } from './cache-store.js';
 import { newToken } from './lease.js';
 import { type EntryRead, ReadBatch } from './read-batch.js';
-import {
-  hasPointer,
-  millisOf,
-  noteStamps,
-  parseRecord,
-  stampNames,
-  type StoredEntry,
-} from './record.js';
+import { millisOf, noteStamps, parseRecord, stampNames, type StoredEntry } from './record.js';
 import { ADOPT } from './scripts.js';
 
 export type { Reading };
@@ -93,7 +86,7 @@ export class EntryReader {
       if (stampNames(stored).join(' ') === asked.join(' ')) return undefined;
       verdict = this.verify(key, stored, asked, timeout);
     }
-    return hasPointer(stored) ? this.bodies.complete(key, stored, verdict, timeout) : verdict;
+    return stored.hasPointer ? this.bodies.complete(key, stored, verdict, timeout) : verdict;
   }
 
   /** It has other tags than the caller named. A stamp never gets a value back, so later will do. */
@@ -123,6 +116,6 @@ export class EntryReader {
     const adoption = { script: ADOPT, keys: [key], args, tags: asked.length };
     const stamps = await store.run(adoption, timeout, 'new');
     if (stamps === NO_ANSWER || !store.breaker.allowsReads) return NO_ANSWER;
-    return typeof stamps === 'string' ? { ...stored, stamps } : undefined;
+    return typeof stamps === 'string' ? stored.withStamps(stamps) : undefined;
   }
 }

@@ -9,14 +9,40 @@ export const POINTER = 'b';
 export const MAX_INLINE_BYTES = 2 ** 14;
 
 /** An entry as Redis holds it. prelude.ts describes the layout. */
-export interface StoredEntry {
-  /** Tells it from the entries that follow it. */
-  head: string;
-  stamps: string;
-  version?: string;
-  payload: string;
-  /** How much of its `ttl` is left, by Redis's clock. Negative once it is stale. */
-  freshFor: number;
+export class StoredEntry {
+  readonly version: string | undefined;
+  readonly payload: string;
+
+  constructor(
+    /** Tells it from the entries that follow it. */
+    readonly head: string,
+    readonly stamps: string,
+    private readonly text: string,
+    /** How much of its `ttl` is left, by Redis's clock. Negative once it is stale. */
+    readonly freshFor: number,
+  ) {
+    const start = text[0] === VERSIONED ? text.indexOf(' ') + 1 : 0;
+    this.version = start === 0 ? undefined : text.slice(1, start - 1);
+    this.payload = text.slice(start);
+  }
+
+  get hasPointer(): boolean {
+    return this.payload[0] === POINTER;
+  }
+
+  get bodyBytes(): number {
+    return parseInt(this.payload.slice(POINTER.length), 10) || 0;
+  }
+
+  /** A body that Redis has dropped leaves an entry that cannot be read, and so is loaded again. */
+  withBody(body: string | null | undefined): StoredEntry {
+    const { head, stamps, freshFor } = this;
+    return this.hasPointer ? new StoredEntry(head, stamps, body ?? '', freshFor) : this;
+  }
+
+  withStamps(stamps: string): StoredEntry {
+    return new StoredEntry(this.head, stamps, this.text, this.freshFor);
+  }
 }
 
 /** What an entry is to be made of. */
@@ -45,31 +71,12 @@ export function parseRecord(
   const second = record.indexOf('\n', first + 1);
   if (second < 0 || !record.startsWith(FIRST_STAMP, first + 1)) return undefined;
   const head = record.slice(0, record.indexOf(' '));
-  return entryOf(
+  return new StoredEntry(
     head,
     record.slice(first + 1, second),
     record.slice(second + 1),
     Number(head) - now,
   );
-}
-
-function entryOf(head: string, stamps: string, text: string, freshFor: number): StoredEntry {
-  const start = text[0] === VERSIONED ? text.indexOf(' ') + 1 : 0;
-  const version = start === 0 ? undefined : text.slice(1, start - 1);
-  return { head, stamps, version, payload: text.slice(start), freshFor };
-}
-
-export function hasPointer({ payload }: StoredEntry): boolean {
-  return payload[0] === POINTER;
-}
-
-export function bodyBytesOf({ payload }: StoredEntry): number {
-  return parseInt(payload.slice(POINTER.length), 10) || 0;
-}
-
-/** A body that Redis has dropped leaves an entry that cannot be read, and so is loaded again. */
-export function withBody(entry: StoredEntry, body: string | null | undefined): StoredEntry {
-  return hasPointer(entry) ? entryOf(entry.head, entry.stamps, body ?? '', entry.freshFor) : entry;
 }
 
 export function millisOf([seconds, micros]: RedisTime): number {

@@ -7,19 +7,21 @@ const BYTES_PER_MS = 1_000;
 const SILENT_BYTES_PER_MS = 10_000;
 const MIN_RECHECK_MS = 10;
 
-export interface ReplyWait {
-  readonly timeout: number;
-  readonly since: number;
+export class ReplyWait {
+  readonly since = performance.now();
   /** Once it is sent: the process's work and bytes so far, and the idle time at which it is late. */
   sent?: { work: number; bytesSent: number; bytesRead: number; lateAt: number };
-  expire?: () => void;
+
+  constructor(
+    readonly timeout: number,
+    public expire: (() => void) | undefined,
+  ) {}
 }
 
 /**
  * Many waits for Redis on one timer. Time behind this process's other requests, or in its busy event
  * loop, says nothing about the server. So a wait expires when Redis has been silent for its timeout,
- * beyond what an upload explains, or when the process has sat idle for that much longer than its own requests, and the
- * replies that have been arriving, explain.
+ * or when the process has sat idle for that long. Each gets more for the traffic that explains it.
  */
 export class ReplyTimeouts {
   /** By timeout, so that each set is in the order of expiry. */
@@ -36,7 +38,7 @@ export class ReplyTimeouts {
   ) {}
 
   add(timeout: number, expire: () => void): ReplyWait {
-    const wait = { timeout, since: performance.now(), sent: undefined, expire };
+    const wait = new ReplyWait(timeout, expire);
     let waits = this.open.get(timeout);
     if (!waits) this.open.set(timeout, (waits = new Set()));
     waits.add(wait);
