@@ -5,7 +5,7 @@ import { isAscii } from 'node:buffer';
 const MIN_CHECKED_BYTES = 2_048;
 /** V8 keeps a whole window alive for as long as any string that was cut from it. */
 const MAX_WINDOW_BYTES = 4_096;
-const MAX_WINDOWED_STRING_BYTES = 256;
+const MAX_WINDOWED_STRING_BYTES = 512;
 /** Fewer strings do not repay the making of a window. */
 const MIN_WINDOWED_STRINGS = 4;
 /** What stands between two strings: a CRLF, and the next one's size. */
@@ -33,15 +33,18 @@ export class TextWindow {
   private end = 0;
   /** Unset if the stretch is not ASCII, and so has other positions as text. */
   private text: string | undefined;
+  /** Long and short strings often alternate. */
+  private lastSize = 0;
 
   /** `count` says how many items the array still lacks, this one included. */
   read(chunk: Buffer, start: number, end: number, count: number): string {
+    const { lastSize } = this;
+    const size = (this.lastSize = end - start);
     if (end > this.end) {
-      const size = end - start;
       if (size > MAX_WINDOWED_STRING_BYTES || count < MIN_WINDOWED_STRINGS) {
         return textOf(chunk, start, end);
       }
-      const expected = count * (Math.max(size, MIN_EXPECTED_BYTES) + FRAMING_BYTES);
+      const expected = count * (Math.max(size, lastSize, MIN_EXPECTED_BYTES) + FRAMING_BYTES);
       const stretch = chunk.subarray(start, start + Math.min(expected, MAX_WINDOW_BYTES));
       this.start = start;
       this.end = start + stretch.length;
@@ -52,7 +55,7 @@ export class TextWindow {
 
   /** Call it before reading from another chunk. */
   clear(): void {
-    this.end = 0;
+    this.end = this.lastSize = 0;
     this.text = undefined;
   }
 }

@@ -17,12 +17,20 @@ export function parsePayload(payload: string): Parsed {
 
 export function copyTree(node: unknown): unknown {
   if (typeof node !== 'object' || node === null) return node;
-  if (Array.isArray(node)) return node.map(copyTree);
+  if (Array.isArray(node)) {
+    const items: unknown[] = node.slice();
+    for (let i = 0; i < items.length; i++) {
+      if (typeof items[i] === 'object') items[i] = copyTree(items[i]);
+    }
+    return items;
+  }
   const copy: TreeObject = { ...node };
   for (const key in copy) {
     const child = copy[key];
-    // Safe for `__proto__` too: the spread has made it an own property.
-    if (typeof child === 'object' && Object.hasOwn(copy, key)) copy[key] = copyTree(child);
+    // Safe for `__proto__` too: the spread has made it an own property. V8 knows this way to ask.
+    if (typeof child === 'object' && Object.prototype.hasOwnProperty.call(copy, key)) {
+      copy[key] = copyTree(child);
+    }
   }
   return copy;
 }
