@@ -3,14 +3,16 @@ import { type Contender, measure, median } from './throughput.js';
 export interface Cost {
   /** Calls a second. */
   rate: number;
+  /** The same in each round. */
+  rates: number[];
   /** Microseconds of this process's CPU for a call, which other load on the machine changes little. */
   cpu: number;
   /** In milliseconds. */
   p99: number;
 }
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 11);
-const ROUND_MS = 200;
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 31);
+const ROUND_MS = 80;
 const WARM_UP_MS = 300;
 /** Timing every call would add to the cost of the quickest. A prime, so as not to follow batches. */
 const TIMED_EVERY = 17;
@@ -28,12 +30,22 @@ export async function compareCosts(contenders: Contender[], inFlight: number): P
   }
   return rounds.map((own) => {
     const latencies = own.flatMap((round) => round.latencies).sort((a, b) => a - b);
+    const rates = own.map(({ rate }) => rate);
     return {
-      rate: median(own.map(({ rate }) => rate)),
+      rate: median(rates),
+      rates,
       cpu: median(own.map(({ cpu }) => cpu)),
       p99: latencies[Math.floor(latencies.length * 0.99)]!,
     };
   });
+}
+
+/**
+ * Round by round. A shared machine switches between two speeds, and of two medians one may fall in
+ * each.
+ */
+export function ratioOf(cost: Cost, other: Cost): number {
+  return median(cost.rates.map((rate, round) => rate / other.rates[round]!));
 }
 
 interface Round {

@@ -4,7 +4,7 @@ import type { SentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { createClient, type RedisClientType } from 'redis';
 import { ioredis, ours } from '../clients/connect.js';
 import { writes } from '../clients/workloads.js';
-import { compareCosts, type Cost } from '../harness/cost.js';
+import { compareCosts, type Cost, ratioOf } from '../harness/cost.js';
 import { printTable, printTarget } from '../harness/report.js';
 import { startApp, withDeployment } from '../harness/setup.js';
 import { GET, plant, withScript, type Workload, WORKLOADS } from './catalog.js';
@@ -41,7 +41,7 @@ async function compareAll(names: string[], hasLimit: boolean): Promise<void> {
   );
   report(results);
   if (workloads.length < WORKLOADS.length) return;
-  const product = results.reduce((all, result) => all * ratioOf(result), 1);
+  const product = results.reduce((all, result) => all * ratioOf(result.own, result.peer), 1);
   printTarget('the geometric mean', product ** (1 / results.length), { atLeast: 1.3 });
 }
 
@@ -74,7 +74,7 @@ async function race(
       results.push({
         title: workload.title,
         own: cost!,
-        peer: peers.sort((a, b) => b.rate - a.rate)[0]!,
+        peer: peers.sort((a, b) => ratioOf(b, a) - 1)[0]!,
         limit: hasLimit ? await measureLimit(workload, { host, port }, cost!.rate) : undefined,
       });
     }
@@ -106,12 +106,10 @@ async function compareStrongest(redis: SentinelDeployment): Promise<void> {
       p99.toFixed(2),
     ]),
   );
-  const [plain, , , both, stock] = costs.map(({ rate }) => rate);
-  printTarget('both options to the default', both! / plain!, { atLeast: 0.5 });
-  printTarget('both options to ioredis with neither', both! / stock!, { atLeast: 1 });
+  const [plain, , , both, stock] = costs;
+  printTarget('both options to the default', ratioOf(both!, plain!), { atLeast: 0.5 });
+  printTarget('both options to ioredis with neither', ratioOf(both!, stock!), { atLeast: 1 });
 }
-
-const ratioOf = ({ own, peer }: Result): number => own.rate / peer.rate;
 
 function report(results: Result[]): void {
   printTable(
@@ -129,8 +127,18 @@ function report(results: Result[]): void {
       const { title, own, peer, limit } = result;
       const cpu = `${own.cpu.toFixed(1)} / ${peer.cpu.toFixed(1)}`;
       const p99 = `${own.p99.toFixed(2)} / ${peer.p99.toFixed(2)}`;
-      return [title, own.rate, peer.name, peer.rate, ratioOf(result).toFixed(2), limit, cpu, p99];
+      return [
+        title,
+        own.rate,
+        peer.name,
+        peer.rate,
+        ratioOf(result.own, result.peer).toFixed(2),
+        limit,
+        cpu,
+        p99,
+      ];
     }),
   );
-  for (const result of results) printTarget(result.title, ratioOf(result), { atLeast: 1 });
+  for (const result of results)
+    printTarget(result.title, ratioOf(result.own, result.peer), { atLeast: 1 });
 }
