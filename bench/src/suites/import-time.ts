@@ -1,8 +1,9 @@
 // What importing the package adds to the start of a Nest app, beside importing ioredis alone.
 import { execFileSync } from 'node:child_process';
 import { printTable, printTarget } from '../harness/report.js';
+import { median } from '../harness/throughput.js';
 
-const ROUNDS = 15;
+const ROUNDS = 41;
 
 function importMs(name: string): number {
   const program = `
@@ -14,7 +15,6 @@ function importMs(name: string): number {
   return Number(execFileSync(process.execPath, flags, { encoding: 'utf8' }));
 }
 
-const median = (times: number[]): number => times.sort((a, b) => a - b)[times.length >> 1]!;
 const rounds = Array.from({ length: ROUNDS }, () => ({
   stock: importMs('ioredis'),
   own: importMs('nestjs-redis-sentinel'),
@@ -29,4 +29,6 @@ printTable(
     ['this package, with ioredis', own],
   ],
 );
-printTarget('import time over that of ioredis', own / stock, { atMost: 1.5 });
+// Round by round, since the machine's speed changes between rounds.
+const ratio = median(rounds.map((round) => round.own / round.stock));
+printTarget('import time over that of ioredis', ratio, { atMost: 1.5 });
