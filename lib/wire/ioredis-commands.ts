@@ -89,8 +89,9 @@ export function speedUpCommands(prototype: object, parent: object): void {
   }
 }
 
-function withPrefix(prefix: string, key: string | Buffer): string | Buffer {
-  return Buffer.isBuffer(key) ? Buffer.concat([Buffer.from(prefix), key]) : prefix + key;
+/** For a key or a channel. */
+export function withPrefix(prefix: string, name: string | Buffer): string | Buffer {
+  return Buffer.isBuffer(name) ? Buffer.concat([Buffer.from(prefix), name]) : prefix + name;
 }
 
 /** Gives a script of `defineCommand` quicker commands too. */

@@ -1,5 +1,6 @@
 import { setImmediate } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
+import { isSameList } from '../keys.js';
 import { BodyReader, type Reading } from './body-reader.js';
 import { type CacheStore, NO_ANSWER } from './cache-store.js';
 import { newToken } from './lease.js';
@@ -83,7 +84,7 @@ export class EntryReader {
     let verdict: Reading | Promise<Reading> = stored;
     if (!isAsExpected) {
       const asked = [...shared.names, ...tags];
-      if (stampNames(stored).join(' ') === asked.join(' ')) return undefined;
+      if (isSameList(stampNames(stored), asked)) return undefined;
       verdict = this.verify(key, stored, asked, timeout);
     }
     return stored.hasPointer ? this.bodies.complete(key, stored, verdict, timeout) : verdict;

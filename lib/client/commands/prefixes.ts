@@ -1,5 +1,6 @@
 import type { Command } from 'ioredis';
 import { commandRefused, type RedisSentinelError } from '../../errors.js';
+import { withPrefix } from '../../wire/ioredis-commands.js';
 import { mapReply } from '../../wire/ioredis-internals.js';
 import { RECORD_MARKER } from '../calls/records.js';
 import { keysMissedByIoredis } from './command-keys.js';
@@ -49,11 +50,12 @@ export class Prefixes {
   apply(command: Command, info: CommandInfo): void {
     const args = command.args as Name[];
     if (this.key) {
-      for (const at of keysMissedByIoredis(command, info)) args[at] = add(this.key, args[at]!);
+      for (const at of keysMissedByIoredis(command, info))
+        args[at] = withPrefix(this.key, args[at]!);
     }
     switch (info.name) {
       case 'keys':
-        if (args.length > 0) args[0] = add(escapeGlob(this.key), args[0]!);
+        if (args.length > 0) args[0] = withPrefix(escapeGlob(this.key), args[0]!);
         return mapReply(command, (keys) => this.ownKeys(keys));
       case 'scan':
         if (this.key) confineScan(args, escapeGlob(this.key));
@@ -71,20 +73,20 @@ export class Prefixes {
       case 'xreadgroup':
         return mapReply(command, (reply) => mapEach(reply, (stream) => this.withBareKey(stream)));
       case 'publish':
-        return rewrite(args, 0, 1, (channel) => add(this.channel, channel));
+        return rewrite(args, 0, 1, (channel) => withPrefix(this.channel, channel));
       case 'subscribe':
       case 'unsubscribe':
-        return rewrite(args, 0, args.length, (channel) => add(this.channel, channel));
+        return rewrite(args, 0, args.length, (channel) => withPrefix(this.channel, channel));
       case 'psubscribe':
       case 'punsubscribe':
-        return rewrite(args, 0, args.length, (pattern) => add(this.channelGlob, pattern));
+        return rewrite(args, 0, args.length, (pattern) => withPrefix(this.channelGlob, pattern));
       // ioredis takes shard channels for keys, and has given them the wrong prefix.
       case 'spublish':
-        return rewrite(args, 0, 1, (channel) => add(this.channel, cut(this.key, channel)));
+        return rewrite(args, 0, 1, (channel) => withPrefix(this.channel, cut(this.key, channel)));
       case 'ssubscribe':
       case 'sunsubscribe':
         return rewrite(args, 0, args.length, (channel) =>
-          add(this.channel, cut(this.key, channel)),
+          withPrefix(this.channel, cut(this.key, channel)),
         );
       case 'pubsub':
         return this.applyToPubsub(command, args);
@@ -104,9 +106,9 @@ export class Prefixes {
 
   private applyToPubsub(command: Command, args: Name[]): void {
     const subcommand = String(args[0]).toUpperCase();
-    if (subcommand.endsWith('CHANNELS')) args[1] = add(this.channelGlob, args[1] ?? '*');
+    if (subcommand.endsWith('CHANNELS')) args[1] = withPrefix(this.channelGlob, args[1] ?? '*');
     else if (subcommand.endsWith('NUMSUB'))
-      rewrite(args, 1, args.length, (name) => add(this.channel, name));
+      rewrite(args, 1, args.length, (name) => withPrefix(this.channel, name));
     else return;
     mapReply(command, (reply) =>
       mapEach(reply, (item) => (typeof item === 'number' ? item : cut(this.channel, item as Name))),
@@ -129,14 +131,10 @@ function confineScan(args: Name[], glob: string): void {
   let hasPattern = false;
   for (let i = 1; i + 1 < args.length; i += 2) {
     if (String(args[i]).toUpperCase() !== 'MATCH') continue;
-    args[i + 1] = add(glob, args[i + 1]!);
+    args[i + 1] = withPrefix(glob, args[i + 1]!);
     hasPattern = true;
   }
   if (!hasPattern && args.length > 0) args.splice(1, 0, 'MATCH', `${glob}*`);
-}
-
-function add(prefix: string, name: Name): Name {
-  return typeof name === 'string' ? prefix + name : Buffer.concat([Buffer.from(prefix), name]);
 }
 
 function cut(prefix: string, name: Name): Name {
