@@ -24,6 +24,8 @@ export async function settle(
     const { role, master_repl_offset: offset } = await replication(master);
     insist(role === 'master', `${master.name} is the sentinels' master, but a replica itself`);
     const replicas = nodes.filter((node) => node !== master);
+    // After a full sync the offsets can be equal while the master has yet to start sending.
+    await master.probe.publish('recovery', '');
     await Promise.all(replicas.map((node) => follow(node, master, Number(offset), timeline)));
 
     const seeAll = (): Promise<unknown> =>
@@ -67,7 +69,7 @@ async function follow(
       .exec();
   }
   const isLinked = state.master_host === master.ip && state.master_link_status === 'up';
-  insist(isLinked && Number(state.slave_repl_offset) >= offset, `${node.name} is not in sync`);
+  insist(isLinked && Number(state.slave_repl_offset) > offset, `${node.name} is not in sync`);
 }
 
 async function seesAll({ name, probe }: Server, master: Server): Promise<void> {

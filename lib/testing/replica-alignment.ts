@@ -1,6 +1,8 @@
 import type { Fields } from '../wire/resp.js';
 import type { ManagedServer } from './managed-server.js';
 
+const PROBE_CHANNEL = '__deployment__:ready';
+
 /**
  * Points strays at the master, which Sentinel does too but only after eight seconds or more.
  * `infos` holds a recent INFO of each running node. Resolves to what is still amiss, if anything.
@@ -22,7 +24,7 @@ export async function alignReplicas(
         );
         return `${replica.toString()} does not follow the master${refusal ?? ''}`;
       }
-      return (await isInSync(replica, masterInfo))
+      return (await isInSync(replica, master, masterInfo))
         ? undefined
         : `${replica.toString()} is not in sync`;
     }),
@@ -40,13 +42,22 @@ async function follow({ connections }: ManagedServer, { node }: ManagedServer): 
   ]);
 }
 
-async function isInSync(replica: ManagedServer, masterInfo: Fields): Promise<boolean> {
+/**
+ * After a full sync, Redis may call a replica online a second before it sends it anything, and
+ * Sentinel would promote it. So equal offsets prove nothing: a new message has to arrive.
+ */
+async function isInSync(
+  replica: ManagedServer,
+  master: ManagedServer,
+  masterInfo: Fields,
+): Promise<boolean> {
   const online = `,port=${replica.node.port},state=online,`;
   if (!Object.values(masterInfo).some((value) => value?.includes(online))) return false;
-  // Asked after the master, so that it can have caught up even while writes go on.
+  // It replicates, and changes no data. Where it is refused, the master's own pings move the offset.
+  await master.connections.call('PUBLISH', PROBE_CHANNEL, '').catch(() => {});
   const info = await replica.info();
   return (
     info?.master_link_status === 'up' &&
-    Number(info.slave_repl_offset) >= Number(masterInfo.master_repl_offset)
+    Number(info.slave_repl_offset) > Number(masterInfo.master_repl_offset)
   );
 }

@@ -51,6 +51,18 @@ describe('a default deployment', () => {
     expect(await statusOf(old)).toMatchObject({ role: 'replica', linkUp: true });
   });
 
+  it('is not ready while a replica is level with the master, but gets nothing new', async () => {
+    const [replica] = await redis.replicas();
+    const [master, stalled] = [await redis.master(), replica].map((node) => redis.connect(node));
+    const pauseEnd = performance.now() + 300;
+    await stalled.call('CLIENT', 'PAUSE', 300, 'WRITE');
+
+    await redis.waitUntilReady();
+
+    expect(performance.now()).toBeGreaterThan(pauseEnd - 5);
+    expect(await master.dbsize()).toBe(0);
+  });
+
   it('replaces a killed master, which comes back with the settings that it missed', async () => {
     await redis.connect(await redis.master()).set('before', 'the kill');
     await redis.waitUntilReady();
