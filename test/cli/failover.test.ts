@@ -4,7 +4,7 @@ import { waitFor } from '../support/wait-for.js';
 import { at, cli, cliJson, doctor, startCli } from './cli.js';
 
 // A group for each test, so that none waits for another's failover to settle.
-const GROUPS = ['aborted', 'deaf', 'orphaned', 'plain', 'refused'];
+const GROUPS = ['aborted', 'deaf', 'lagging', 'orphaned', 'plain', 'refused'];
 
 let redis: SentinelDeployment;
 
@@ -107,6 +107,24 @@ describe('failover', () => {
     expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringContaining('aborted') });
     expect(stdout).toMatch(/^ +\d+ ms .* -failover-abort-slave-timeout/m);
     expect(stdout).not.toContain('+switch-master');
+  });
+
+  it('lets a replica catch up before it has Sentinel promote it', async () => {
+    const [master, replica] = redis.nodes
+      .filter(({ masterName }) => masterName === 'lagging')
+      .map((node) => redis.connect(node));
+    // Refused at its next login, the replica gets nothing until the password is put right.
+    const [, password] = (await replica.config('GET', 'masterauth')) as string[];
+    await replica.config('SET', 'masterauth', 'wrong');
+    await master.client('KILL', 'TYPE', 'replica');
+    await master.set('acknowledged', 'yes');
+
+    const run = cliJson(['failover'], redis.env('lagging'));
+    await waitFor(async () => / name=\S*cli.* cmd=info/.test(String(await replica.client('LIST'))));
+    await replica.config('SET', 'masterauth', password);
+
+    expect(await run).toMatchObject({ code: 0, stderr: '' });
+    expect(await replica.get('acknowledged')).toBe('yes');
   });
 
   it('exits with 1 for an unknown group, and when Sentinel has no replica to promote', async () => {

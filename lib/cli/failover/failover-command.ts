@@ -1,11 +1,12 @@
 import { formatAddress } from '../../options/address.js';
-import type { SentinelSource } from '../../options/settings.js';
+import type { Access, SentinelSource } from '../../options/settings.js';
 import type { Command } from '../command.js';
 import { UsageError } from '../flags.js';
 import { Dialer } from '../dialer.js';
 import type { Printer } from '../printer.js';
 import { absenceOf, bestOf, survey, monitorsOf } from '../survey.js';
 import { readSettings, TARGET_FLAGS } from '../target-flags.js';
+import { awaitReplicas } from './await-replicas.js';
 import { type FailoverMode, FailoverRequest, type FailoverResult } from './failover-request.js';
 import { Timeline } from './timeline.js';
 
@@ -22,13 +23,13 @@ export const failover: Command = {
   },
 
   run(flags, output) {
-    const { source } = readSettings(flags, output);
+    const { source, access } = readSettings(flags, output);
     if (source.kind !== 'sentinel') {
       throw new UsageError('A failover needs sentinels, but the URL names a single server.');
     }
     const waitMs = flags.duration('wait') ?? DEFAULT_WAIT_MS;
     return new Dialer(flags.duration('timeout')).use((dialer) =>
-      failOver(dialer, source, waitMs, flags.has('force'), output),
+      failOver(dialer, source, access, waitMs, flags.has('force'), output),
     );
   },
 };
@@ -36,6 +37,7 @@ export const failover: Command = {
 async function failOver(
   dialer: Dialer,
   source: SentinelSource,
+  access: Access,
   waitMs: number,
   isForced: boolean,
   output: Printer,
@@ -56,11 +58,14 @@ async function failOver(
     output.note('The sentinel user may not subscribe to every event, so the timeline has gaps.');
   }
 
+  const risk = await awaitReplicas(dialer, source, access, leader.report);
+  if (risk) output.note(risk);
+
   const from = leader.report.master;
   const request = new FailoverRequest(dialer, masterName, leader, monitors, waitMs);
   let mode: FailoverMode = !isForced && (await request.canCoordinate()) ? 'coordinated' : 'forced';
   let result: FailoverResult = { outcome: 'refused', reason: 'A failover is already in progress.' };
-  if (!(await request.isAnotherUnderWay())) {
+  if (!(await request.hasAnotherBegun())) {
     output.text(
       `Asking ${formatAddress(leader.endpoint)} to fail over ${masterName} from ${formatAddress(from)}.`,
     );

@@ -32,10 +32,12 @@ export class FailoverRequest {
     private readonly waitMs: number,
   ) {}
 
-  /** A sentinel refuses only for a failover that it leads itself. */
-  async isAnotherUnderWay(): Promise<boolean> {
+  /** Since the leader's report. A sentinel refuses only for a failover that it is leading itself. */
+  async hasAnotherBegun(): Promise<boolean> {
     const answers = this.monitors.map((one) => this.isLeading(one).catch(() => false));
-    return (await Promise.all(answers)).includes(true);
+    if ((await Promise.all(answers)).includes(true)) return true;
+    const { master } = this.leader.report;
+    return !sameAddress(await this.masterBy(this.leader).catch(() => master), master);
   }
 
   /** A coordinated failover needs a master to hand over, and an election. */
