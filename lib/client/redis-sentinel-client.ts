@@ -7,14 +7,13 @@ import {
 } from 'ioredis';
 import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
+import type { ClientSettings } from '../options/settings.js';
 import { checkIoredis } from '../wire/check-ioredis.js';
 import { speedUpCommands, speedUpScript } from '../wire/ioredis-commands.js';
 import { Batches, speedUpPipelines } from '../wire/ioredis-pipeline.js';
-import { ClientCore } from './client-core.js';
+import type { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';
-import { DedicatedConnection } from './dedicated/dedicated-connection.js';
 import type { Listener } from './connections/subscriber.js';
-import type { ClientContext } from './context.js';
 import type { Route } from './dispatcher.js';
 import type { FeatureClient } from './feature-client.js';
 
@@ -51,9 +50,11 @@ export class RedisSentinelClient extends Redis {
   declare readonly [BATCHES]: Batches;
 
   /** @internal */
-  constructor(context: ClientContext) {
+  constructor(
+    { keyPrefix, db }: ClientSettings,
+    makeCore: (client: RedisSentinelClient) => ClientCore,
+  ) {
     prepare();
-    const { keyPrefix, db } = context.settings;
     // ioredis's own socket is never opened: `sendCommand` hands every command to the core.
     super({
       keyPrefix,
@@ -65,7 +66,7 @@ export class RedisSentinelClient extends Redis {
 
     // Not enumerable, so that logging a client cannot print its credentials.
     Object.defineProperties(this, {
-      [CORE]: { value: new ClientCore(context, this) },
+      [CORE]: { value: makeCore(this) },
       [ROUTE]: { value: 'any' },
       [BATCHES]: { value: new Batches() },
       [MASTER]: { value: viewOf(this, 'master') },
@@ -174,7 +175,7 @@ export class RedisSentinelClient extends Redis {
     override?: Override,
   ): ReturnType<typeof Redis.prototype.duplicate<Override>> {
     const { keyPrefix, channelPrefix } = this[CORE].context.settings;
-    return new DedicatedConnection(this[CORE], channelPrefix, { keyPrefix, ...override }) as never;
+    return this[CORE].createConnection(channelPrefix, { keyPrefix, ...override }) as never;
   }
 
   /** The module connects by itself. This only waits for that, up to `commandTimeout`. */

@@ -1,5 +1,6 @@
 import type { ModulesContainer } from '@nestjs/core';
-import { ClientRegistry } from '../client/client-registry.js';
+import type { ClientRegistry } from '../client/client-registry.js';
+import { FeatureClients } from '../client/feature-client.js';
 import { invalidOption } from '../errors.js';
 import { declaredImports, injectedInto, type ModuleNode } from './module-graph.js';
 
@@ -16,7 +17,7 @@ const FIX =
   'under its clients.';
 
 export function registryOf(module: ModuleNode): ClientRegistry | undefined {
-  return module.providers.get(ClientRegistry)?.instance as ClientRegistry | undefined;
+  return module.providers.get(FeatureClients)?.instance as ClientRegistry | undefined;
 }
 
 /**

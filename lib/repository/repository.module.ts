@@ -10,10 +10,10 @@ import {
 import { FeatureClients } from '../client/index.js';
 import { invalidOption } from '../errors.js';
 import { show } from '../options/duration.js';
-import { schemaOf } from './entity/entity-schema.js';
+import type { openRepository } from './open-repository.js';
 import { RedisRepository } from './redis-repository.js';
 import type { EntityClass } from './repository-types.js';
-import { EntityStore } from './store/entity-store.js';
+import type { EntityStore } from './store/entity-store.js';
 
 /** Symbols, since two classes may have one name. */
 const tokens = new WeakMap<EntityClass, symbol>();
@@ -24,6 +24,8 @@ interface Opened {
   store: EntityStore;
   repository: RedisRepository<object>;
 }
+
+type Load = () => Promise<{ openRepository: typeof openRepository }>;
 
 /** The injection token of an entity's repository. */
 export function getRedisRepositoryToken(entity: EntityClass): symbol {
@@ -45,13 +47,18 @@ export function InjectRedisRepository(entity: EntityClass): PropertyDecorator & 
 /** A class of its own, since the hooks of the root module must run once. */
 @Module({})
 export class RedisRepositoryModule implements OnApplicationBootstrap {
-  static of(entities: readonly EntityClass[], imports: ModuleMetadata['imports']): DynamicModule {
+  /** @internal */
+  static of(
+    entities: readonly EntityClass[],
+    imports: ModuleMetadata['imports'],
+    load: Load,
+  ): DynamicModule {
     if (!Array.isArray(entities))
       throw invalidOption('entities', 'give forFeature an array of classes, as in [User].');
     const providers = entities.map((entity: EntityClass): FactoryProvider => ({
       provide: getRedisRepositoryToken(entity),
       inject: [{ token: FeatureClients, optional: true }],
-      useFactory: (clients?: FeatureClients) => repositoryOf(entity, clients),
+      useFactory: (clients?: FeatureClients) => repositoryOf(entity, clients, load),
     }));
     return { module: RedisRepositoryModule, imports, providers, exports: providers };
   }
@@ -64,7 +71,11 @@ export class RedisRepositoryModule implements OnApplicationBootstrap {
   }
 }
 
-function repositoryOf(entity: EntityClass, clients?: FeatureClients): RedisRepository<object> {
+async function repositoryOf(
+  entity: EntityClass,
+  clients: FeatureClients | undefined,
+  load: Load,
+): Promise<RedisRepository<object>> {
   if (!clients) {
     throw invalidOption(
       `imports of forFeature([${entity.name}])`,
@@ -72,15 +83,15 @@ function repositoryOf(entity: EntityClass, clients?: FeatureClients): RedisRepos
         'isGlobal: false, name the module that exports it: forFeature(entities, { imports }).',
     );
   }
+  const { openRepository } = await load();
   const opened = apps.get(clients) ?? new Map<EntityClass, Opened>();
   if (!opened.has(entity)) {
-    const schema = schemaOf(entity, (name) => clients.get(name));
-    const store = new EntityStore(schema, clients.get(schema.client));
-    for (const other of opened.values()) {
-      store.cedeTo(other.store);
-      other.store.cedeTo(store);
-    }
-    apps.set(clients, opened.set(entity, { store, repository: new RedisRepository(store) }));
+    const others = Array.from(opened.values(), ({ store }) => store);
+    const parts = openRepository(entity, clients, others);
+    apps.set(
+      clients,
+      opened.set(entity, { store: parts.store, repository: new RedisRepository(parts) }),
+    );
   }
   return opened.get(entity)!.repository;
 }

@@ -6,7 +6,8 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { CacheRegistry } from '../cache-registry.js';
+import type { CacheRegistry } from '../cache-registry.js';
+import { CACHE_REGISTRY } from '../cache-token.js';
 import { RedisCache } from '../redis-cache.service.js';
 import { classNameOf, prototypeOf } from '../../values/shapes.js';
 import { type CacheDeclaration, declarationsOf } from './declarations.js';
@@ -37,7 +38,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
 
   constructor(
     @Inject(ModulesContainer) modules: ModulesContainer,
-    @Inject(CacheRegistry) caches: CacheRegistry,
+    @Inject(CACHE_REGISTRY) caches: CacheRegistry,
   ) {
     this.#modules = modules;
     this.#caches = caches;
