@@ -8,6 +8,7 @@ import type { GroupReport } from './observe.js';
 import { ReplicaRoster } from './replica-roster.js';
 import type { GroupListener, SentinelGroup } from './sentinel-group.js';
 import type { SentinelWatcher } from './sentinel-watcher.js';
+import { StallWatch } from './stall-watch.js';
 import { assess, NO_STANDING } from './standing.js';
 import type { Topology, TopologySnapshot } from './topology.js';
 
@@ -31,6 +32,7 @@ export class SentinelTopology implements Topology, GroupListener {
   private readonly lastReports = new WeakMap<SentinelWatcher, GroupReport>();
   private refreshedAt = -Infinity;
   private readonly roster: ReplicaRoster;
+  private readonly stalls = new StallWatch();
   private readonly listeners = new Set<() => void>();
 
   constructor(
@@ -64,17 +66,23 @@ export class SentinelTopology implements Topology, GroupListener {
   start(): void {
     if (this.timer) return;
     this.timer = setInterval(() => this.reconsider(), RECONSIDER_MS);
+    this.stalls.start();
     this.group.watch(this.masterName, this);
   }
 
   stop(): void {
     clearInterval(this.timer);
+    this.stalls.stop();
     this.group.unwatch(this.masterName);
   }
 
   onChange(listener: () => void): () => void {
     this.listeners.add(listener);
     return () => this.listeners.delete(listener);
+  }
+
+  defersWrites(resume: () => void): boolean {
+    return this.stalls.defers(resume);
   }
 
   doubt(): void {

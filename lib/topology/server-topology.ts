@@ -21,6 +21,10 @@ export class ServerTopology implements Topology {
     return () => {};
   }
 
+  defersWrites(): boolean {
+    return false;
+  }
+
   explainAbsence(): undefined {
     return undefined;
   }

@@ -39,6 +39,11 @@ export interface Topology {
    * Returns the way to stop that.
    */
   onChange(listener: () => void): () => void;
+  /**
+   * Whether the event loop has just stood still, so that `isHolding` may be out of date and writes
+   * must wait. If so, `resume` is called within two turns.
+   */
+  defersWrites(resume: () => void): boolean;
   /** Tells that the master could not be reached, or was no master. */
   doubt(): void;
   /** Asks the sentinels soon, for a caller that waits on `standing`. */

@@ -51,6 +51,7 @@ export class Lane implements Flushable {
   private readonly backoff: RefusalBackoff;
   private timer?: NodeJS.Timeout;
   private stoppedSince = Infinity;
+  private readonly resume = (): void => this.flush();
 
   constructor(
     private readonly context: ClientContext,
@@ -157,11 +158,14 @@ export class Lane implements Flushable {
     if (pending.isOpen) this.backoff.noteAnswers();
     this.noteFlow();
 
-    const { takesWrites, backoff } = this;
+    const { topology } = this.link;
+    const isHolding = topology.isHolding || topology.defersWrites(this.resume);
+    const { backoff } = this;
+    const takesWrites = !isHolding && !backoff.refusal;
     if (backoff.refusal?.remedy !== 'pause') {
       while (pending.isOpen && this.send(pending, takesWrites ? queue.shift() : queue.shiftRead()));
     }
-    if (pending.isOpen && queue.size > 0 && !this.link.topology.isHolding) {
+    if (pending.isOpen && queue.size > 0 && !isHolding) {
       let probes = backoff.startProbe(pending.connection, queue.size);
       if (probes > 0) {
         while (probes-- > 0 && pending.isOpen && this.send(pending, queue.shift()));
