@@ -11,7 +11,7 @@ export default {
   ],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {
-    '^nestjs-redis-sentinel$': '<rootDir>/lib/preloaded.ts',
+    '^nestjs-redis-sentinel$': '<rootDir>/lib/index.ts',
     '^nestjs-redis-sentinel/terminus$': '<rootDir>/lib/health/index.ts',
     '^nestjs-redis-sentinel/testing$': '<rootDir>/lib/testing/index.ts',
     '^nestjs-redis-sentinel/(throttler|keyv|session)$': '<rootDir>/lib/stores/$1/index.ts',

@@ -59,7 +59,6 @@ export class FreshApp {
     const forNode = this.row.has('vitest') ? [] : files;
     await this.#run(['node', '--test', '--test-timeout=60000', 'one-copy.mjs', ...forNode], bin);
     if (this.row.has('vitest')) await this.#run([...VITEST, ...files], bin);
-    if (this.row.has('tsx')) await this.#run(['node', '-r', 'tsx/cjs', 'dist/shop.spec.js'], bin);
     if (this.row.isEsm) return;
 
     const cache = `--cacheDirectory=${join(this.dir, '.jest')}`;

@@ -28,7 +28,6 @@ const TRAITS = {
   // That of the first CLI for Nest 11, which takes the CommonJS build.
   webpack: { packages: { webpack: '5.97.1' }, sources: ['bundled-main.ts', 'bundle.spec.ts'] },
   vitest: { packages: { vitest: '^4' }, sources: ['vitest.spec.ts'] },
-  tsx: { packages: { tsx: '^4' } },
   pnpm: {},
   git: {},
 };
@@ -38,7 +37,7 @@ export const APPS = [
   app({ nest: 12, ioredis: 6, versions: 'newest' }, 'git'),
   app({ nest: 12, ioredis: 6, versions: 'newest' }, 'terminus', 'otel', 'stores', 'pnpm', 'vitest'),
   app({ nest: 12, ioredis: 6, versions: 'lowest' }, 'terminus'),
-  app({ nest: 11, ioredis: 5, versions: 'newest' }, 'typeorm', 'bullmq', 'webpack', 'tsx'),
+  app({ nest: 11, ioredis: 5, versions: 'newest' }, 'typeorm', 'bullmq', 'webpack'),
   app({ nest: 11, ioredis: 5, versions: 'lowest' }, 'terminus', 'otel', 'stores'),
 ];
 

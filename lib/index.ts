@@ -22,7 +22,7 @@ export { RedisSentinelClient } from './client/redis-sentinel-client.js';
 export { getRedisToken, InjectRedis, ReadPipeline, WritePipeline } from './redis.decorators.js';
 export { RedisSentinelService, type RedisSentinelStats } from './redis-sentinel.service.js';
 export type { RedisConnectionOptions } from './client/dedicated/dedicated-connection.js';
-export type { CacheStats, ClientStats, Counters } from './client/stats.js';
+export type { CacheStats, ClientStats, Counters } from './client/context.js';
 export type { RedisSentinelEvent } from './events.js';
 export type { TopologySnapshot } from './topology/topology.js';
 

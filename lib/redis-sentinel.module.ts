@@ -9,10 +9,10 @@ import {
   Scope,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import { CACHE_REGISTRY } from './cache/cache-token.js';
+import { CacheRegistry } from './cache/cache-registry.js';
 import { MethodBinder } from './cache/methods/method-binder.js';
 import { RedisCache } from './cache/redis-cache.service.js';
-import type { ClientRegistry } from './client/client-registry.js';
+import { ClientRegistry } from './client/client-registry.js';
 import { FeatureClients } from './client/feature-client.js';
 import { RedisSentinelClient } from './client/redis-sentinel-client.js';
 import { invalidOption } from './errors.js';
@@ -20,7 +20,6 @@ import { checkGlobalRoots, registryOf } from './nest/global-roots.js';
 import type { ModuleNode } from './nest/module-graph.js';
 import { overriddenClients } from './nest/overrides.js';
 import { RedisStartupModule, type Startup } from './nest/startup.module.js';
-import { loaders } from './loaders.js';
 import { LockRegistry } from './locks/lock-registry.js';
 import { RedisLocks } from './locks/redis-locks.service.js';
 import { EventLog } from './observability/event-log.js';
@@ -30,6 +29,7 @@ import {
   type RedisSentinelModuleAsyncOptions,
   type RedisSentinelModuleOptions,
 } from './module-options.js';
+import { resolveOptions } from './options/resolve-options.js';
 import { DEFAULT_CLIENT } from './options/settings.js';
 import { RedisSentinelService } from './redis-sentinel.service.js';
 import { getRedisToken, injectedNames } from './redis.decorators.js';
@@ -55,7 +55,7 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     const global = options.isGlobal ?? true;
     const startupToken = Symbol('RedisStartup');
     const registry: FactoryProvider = {
-      provide: FeatureClients,
+      provide: ClientRegistry,
       inject: [EventLog, ModulesContainer, startupToken, ...(source.inject ?? [])],
       async useFactory(
         log: EventLog,
@@ -64,7 +64,6 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
         ...dependencies: unknown[]
       ) {
         const given = await source.useFactory(...dependencies);
-        const { ClientRegistry, resolveOptions } = await loaders.engine();
         const settings = resolveOptions(
           given,
           (message) => log.warn(message),
@@ -75,24 +74,17 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
         return clients;
       },
     };
-    const caches: FactoryProvider = {
-      provide: CACHE_REGISTRY,
-      inject: [FeatureClients],
-      async useFactory(clients: FeatureClients) {
-        const { CacheRegistry } = await loaders.engine();
-        return new CacheRegistry(clients);
-      },
-    };
     const declared = [DEFAULT_CLIENT, ...(options.clientNames ?? [])];
     const clients = [...new Set([...declared, ...injectedNames])].map((name): FactoryProvider => ({
       provide: getRedisToken(name),
       // A transient factory runs only if this app injects it, and can then list the real names.
       scope: declared.includes(name) ? Scope.DEFAULT : Scope.TRANSIENT,
-      inject: [FeatureClients],
+      inject: [ClientRegistry],
       useFactory: (clients: ClientRegistry) => clients.client(name),
     }));
     const exported = [
       registry,
+      { provide: FeatureClients, useExisting: ClientRegistry },
       ...clients,
       { provide: RedisSentinelClient, useExisting: getRedisToken() },
       RedisSentinelService,
@@ -105,7 +97,7 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
       module: RedisSentinelModule,
       global,
       imports: [...(options.imports ?? []), RedisStartupModule.of(startupToken, global)],
-      providers: [...source.providers, EventLog, Metrics, caches, ...exported],
+      providers: [...source.providers, EventLog, Metrics, CacheRegistry, ...exported],
       exports: exported,
     };
   }
@@ -115,14 +107,14 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
     entities: readonly EntityClass[],
     { imports }: Pick<ModuleMetadata, 'imports'> = {},
   ): DynamicModule {
-    return RedisRepositoryModule.of(entities, imports, loaders.repositories);
+    return RedisRepositoryModule.of(entities, imports);
   }
 
   private readonly node: ModuleNode;
 
   /** @internal */
   constructor(
-    @Inject(FeatureClients) private readonly registry: ClientRegistry,
+    @Inject(ClientRegistry) private readonly registry: ClientRegistry,
     @Inject(EventLog) private readonly log: EventLog,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {

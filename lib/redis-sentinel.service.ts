@@ -1,10 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Redis } from 'ioredis';
 import type { Observable } from 'rxjs';
-import type { ClientRegistry } from './client/client-registry.js';
-import { FeatureClients } from './client/feature-client.js';
-import type { RedisConnectionOptions } from './client/dedicated/dedicated-connection.js';
-import { type CacheStats, type ClientStats, zeroCounters } from './client/stats.js';
+import { ClientRegistry } from './client/client-registry.js';
+import {
+  DedicatedConnection,
+  type RedisConnectionOptions,
+} from './client/dedicated/dedicated-connection.js';
+import { type CacheStats, type ClientStats, zeroCounters } from './client/context.js';
 import type { RedisSentinelClient } from './client/redis-sentinel-client.js';
 import { EventLog } from './observability/event-log.js';
 import type { RedisSentinelEvent } from './events.js';
@@ -23,7 +25,7 @@ export class RedisSentinelService {
 
   /** @internal */
   constructor(
-    @Inject(FeatureClients) private readonly registry: ClientRegistry,
+    @Inject(ClientRegistry) private readonly registry: ClientRegistry,
     @Inject(EventLog) log: EventLog,
   ) {
     this.events$ = log.events$;
@@ -43,7 +45,7 @@ export class RedisSentinelService {
    * like. It follows failovers and is closed with the app, but keeps ioredis's rules for resending.
    */
   createConnection(name?: string, ioredisOptions?: RedisConnectionOptions): Redis {
-    return this.registry.get(name).createConnection('', ioredisOptions);
+    return new DedicatedConnection(this.registry.get(name), '', ioredisOptions);
   }
 
   /** What the app now believes of the named client's master group. It asks no server. */

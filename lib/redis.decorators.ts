@@ -6,8 +6,7 @@ import {
   type Type,
 } from '@nestjs/common';
 import type { ChainableCommander } from 'ioredis';
-import type { ClientRegistry } from './client/client-registry.js';
-import { FeatureClients } from './client/feature-client.js';
+import { ClientRegistry } from './client/client-registry.js';
 import type { RedisSentinelClient } from './client/redis-sentinel-client.js';
 import { invalidOption } from './errors.js';
 import { isInTestRunner } from './methods/test-runner.js';
@@ -51,7 +50,7 @@ function pipelineParameter(
     constructor(
       // The token comes first, as a test may override it. Not every name has one.
       @Optional() @Inject(getRedisToken(name)) private readonly client?: RedisSentinelClient,
-      @Inject(FeatureClients) private readonly registry?: ClientRegistry,
+      @Inject(ClientRegistry) private readonly registry?: ClientRegistry,
     ) {}
 
     transform(): ChainableCommander {

@@ -1,5 +1,5 @@
-import type { OnApplicationShutdown } from '@nestjs/common';
-import type { FeatureClients } from '../client/index.js';
+import { Inject, Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { FeatureClients } from '../client/index.js';
 import { check, type Schema } from '../options/schema.js';
 import { DEFAULT_CLIENT } from '../options/settings.js';
 import { CacheNames } from './cache-names.js';
@@ -8,6 +8,7 @@ import { CacheTransactions } from './transactions.js';
 import { Warnings } from './warnings.js';
 
 /** The caches of one app, one for each client that is used as one. */
+@Injectable()
 export class CacheRegistry implements OnApplicationShutdown {
   readonly transactions = new CacheTransactions();
   // #fields, so that logging a provider with a cached method cannot print credentials.
@@ -17,7 +18,7 @@ export class CacheRegistry implements OnApplicationShutdown {
   readonly #caches = new Map<string, ClientCache>();
   readonly #defaultName: string;
 
-  constructor(clients: FeatureClients) {
+  constructor(@Inject(FeatureClients) clients: FeatureClients) {
     this.#clients = clients;
     this.#warnings = new Warnings(clients.get());
     this.#names = new CacheNames(this.#warnings);

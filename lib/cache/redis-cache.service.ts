@@ -2,8 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { invalidOption } from '../errors.js';
 import { check } from '../options/value-schemas.js';
 import type { CacheCall, CallBatch } from './cache-call.js';
-import type { CacheRegistry } from './cache-registry.js';
-import { CACHE_REGISTRY } from './cache-token.js';
+import { CacheRegistry } from './cache-registry.js';
 import { targetSchema } from './cache-schemas.js';
 import type { CacheEntryOptions, CacheTarget } from './cache-types.js';
 import { CallOptions, type CheckedOptions } from './call-options.js';
@@ -22,7 +21,7 @@ export class RedisCache {
   readonly #options: CallOptions;
 
   /** @internal */
-  constructor(@Inject(CACHE_REGISTRY) caches: CacheRegistry) {
+  constructor(@Inject(CacheRegistry) caches: CacheRegistry) {
     this.#caches = caches;
     this.#options = new CallOptions(caches);
   }

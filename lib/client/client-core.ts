@@ -9,15 +9,11 @@ import type { Argument } from '../wire/resp.js';
 import { type Cancel, pollUntil } from '../wire/timers.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import { Prefixes } from './commands/prefixes.js';
-import {
-  type ConnectionOwner,
-  DedicatedConnection,
-  type RedisConnectionOptions,
-} from './dedicated/dedicated-connection.js';
+import type { ConnectionOwner, DedicatedConnection } from './dedicated/dedicated-connection.js';
 import { type KeyListener, KeyTracker, type KeyTracking } from './connections/key-tracker.js';
 import { type Listener, Subscriber } from './connections/subscriber.js';
 import { SubscriptionCommands } from './connections/subscription-commands.js';
-import type { ClientContext } from './context.js';
+import type { CacheStats, ClientContext, ClientStats, Counters } from './context.js';
 import { Dispatcher } from './dispatcher.js';
 import { requirementOn } from './durability/confirmations.js';
 import { IsolationMonitor } from './durability/isolation-monitor.js';
@@ -31,7 +27,6 @@ import { Inspector } from './inspection/inspector.js';
 import { Lane } from './lanes/lane.js';
 import type { Checkout } from './pool/checkout.js';
 import { Pool } from './pool/pool.js';
-import type { CacheStats, ClientStats, Counters } from './stats.js';
 import { StatusTracker } from './status-tracker.js';
 
 const SHUTTING_DOWN = 'the app is shutting down.';
@@ -201,10 +196,6 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
         use,
       });
     });
-  }
-
-  createConnection(channelPrefix: string, options?: RedisConnectionOptions): DedicatedConnection {
-    return new DedicatedConnection(this, channelPrefix, options);
   }
 
   /** Takes no new calls, lets those under way finish for up to `ms`, and closes everything. */

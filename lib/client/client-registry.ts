@@ -3,7 +3,7 @@ import type { Reporter } from '../events.js';
 import { show } from '../options/duration.js';
 import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { TopologyRegistry } from '../topology/topology-registry.js';
-import { ClientCore } from './client-core.js';
+import type { ClientCore } from './client-core.js';
 import { createContext } from './context.js';
 import type { FeatureClients } from './feature-client.js';
 import { coreOf, RedisSentinelClient } from './redis-sentinel-client.js';
@@ -87,7 +87,6 @@ export class ClientRegistry implements FeatureClients {
 
   #create(settings: ClientSettings): RedisSentinelClient {
     const topology = this.#topologies.for(settings.source);
-    const context = createContext(settings, topology, this.reporter);
-    return new RedisSentinelClient(settings, (client) => new ClientCore(context, client));
+    return new RedisSentinelClient(createContext(settings, topology, this.reporter));
   }
 }

@@ -5,7 +5,7 @@ import type { TopologySnapshot } from '../topology/topology.js';
 import type { Argument } from '../wire/resp.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import type { KeyListener, KeyTracking } from './connections/key-tracker.js';
-import type { CacheStats, ClientStats, Counters } from './stats.js';
+import type { CacheStats, ClientStats, Counters } from './context.js';
 import type { Inspector } from './inspection/inspector.js';
 
 /** `master` sends every read to the master. */

@@ -1,7 +1,7 @@
 // All that a feature may import of `client/`, `topology/` and `wire/`.
 export { type FeatureClient, FeatureClients, type UserClient } from './feature-client.js';
 export { featureClientOf, type RedisSentinelClient } from './redis-sentinel-client.js';
-export type { CacheStats, ClientStats, Counters } from './stats.js';
+export type { CacheStats, ClientStats, Counters } from './context.js';
 
 // Scripts and their arguments
 export { LuaScript } from './calls/lua-script.js';

@@ -7,13 +7,14 @@ import {
 } from 'ioredis';
 import { Observable } from 'rxjs';
 import { commandRefused } from '../errors.js';
-import type { ClientSettings } from '../options/settings.js';
 import { checkIoredis } from '../wire/check-ioredis.js';
 import { speedUpCommands, speedUpScript } from '../wire/ioredis-commands.js';
 import { Batches, speedUpPipelines } from '../wire/ioredis-pipeline.js';
-import type { ClientCore } from './client-core.js';
+import { ClientCore } from './client-core.js';
 import { UNCHAINED } from './commands/admission.js';
+import { DedicatedConnection } from './dedicated/dedicated-connection.js';
 import type { Listener } from './connections/subscriber.js';
+import type { ClientContext } from './context.js';
 import type { Route } from './dispatcher.js';
 import type { FeatureClient } from './feature-client.js';
 
@@ -50,11 +51,9 @@ export class RedisSentinelClient extends Redis {
   declare readonly [BATCHES]: Batches;
 
   /** @internal */
-  constructor(
-    { keyPrefix, db }: ClientSettings,
-    makeCore: (client: RedisSentinelClient) => ClientCore,
-  ) {
+  constructor(context: ClientContext) {
     prepare();
+    const { keyPrefix, db } = context.settings;
     // ioredis's own socket is never opened: `sendCommand` hands every command to the core.
     super({
       keyPrefix,
@@ -66,7 +65,7 @@ export class RedisSentinelClient extends Redis {
 
     // Not enumerable, so that logging a client cannot print its credentials.
     Object.defineProperties(this, {
-      [CORE]: { value: makeCore(this) },
+      [CORE]: { value: new ClientCore(context, this) },
       [ROUTE]: { value: 'any' },
       [BATCHES]: { value: new Batches() },
       [MASTER]: { value: viewOf(this, 'master') },
@@ -175,7 +174,7 @@ export class RedisSentinelClient extends Redis {
     override?: Override,
   ): ReturnType<typeof Redis.prototype.duplicate<Override>> {
     const { keyPrefix, channelPrefix } = this[CORE].context.settings;
-    return this[CORE].createConnection(channelPrefix, { keyPrefix, ...override }) as never;
+    return new DedicatedConnection(this[CORE], channelPrefix, { keyPrefix, ...override }) as never;
   }
 
   /** The module connects by itself. This only waits for that, up to `commandTimeout`. */

@@ -1,6 +1,5 @@
 import type { ModulesContainer } from '@nestjs/core';
-import type { ClientRegistry } from '../client/client-registry.js';
-import { FeatureClients } from '../client/feature-client.js';
+import { ClientRegistry } from '../client/client-registry.js';
 import { invalidOption } from '../errors.js';
 import { declaredImports, injectedInto, type ModuleNode } from './module-graph.js';
 
@@ -17,7 +16,7 @@ const FIX =
   'under its clients.';
 
 export function registryOf(module: ModuleNode): ClientRegistry | undefined {
-  return module.providers.get(FeatureClients)?.instance as ClientRegistry | undefined;
+  return module.providers.get(ClientRegistry)?.instance as ClientRegistry | undefined;
 }
 
 /**

@@ -10,10 +10,10 @@ import {
 import { FeatureClients } from '../client/index.js';
 import { invalidOption } from '../errors.js';
 import { show } from '../options/duration.js';
-import type { openRepository } from './open-repository.js';
+import { schemaOf } from './entity/entity-schema.js';
 import { RedisRepository } from './redis-repository.js';
 import type { EntityClass } from './repository-types.js';
-import type { EntityStore } from './store/entity-store.js';
+import { EntityStore } from './store/entity-store.js';
 
 /** Symbols, since two classes may have one name. */
 const tokens = new WeakMap<EntityClass, symbol>();
@@ -24,8 +24,6 @@ interface Opened {
   store: EntityStore;
   repository: RedisRepository<object>;
 }
-
-type Load = () => Promise<{ openRepository: typeof openRepository }>;
 
 /** The injection token of an entity's repository. */
 export function getRedisRepositoryToken(entity: EntityClass): symbol {
@@ -47,18 +45,13 @@ export function InjectRedisRepository(entity: EntityClass): PropertyDecorator & 
 /** A class of its own, since the hooks of the root module must run once. */
 @Module({})
 export class RedisRepositoryModule implements OnApplicationBootstrap {
-  /** @internal */
-  static of(
-    entities: readonly EntityClass[],
-    imports: ModuleMetadata['imports'],
-    load: Load,
-  ): DynamicModule {
+  static of(entities: readonly EntityClass[], imports: ModuleMetadata['imports']): DynamicModule {
     if (!Array.isArray(entities))
       throw invalidOption('entities', 'give forFeature an array of classes, as in [User].');
     const providers = entities.map((entity: EntityClass): FactoryProvider => ({
       provide: getRedisRepositoryToken(entity),
       inject: [{ token: FeatureClients, optional: true }],
-      useFactory: (clients?: FeatureClients) => repositoryOf(entity, clients, load),
+      useFactory: (clients?: FeatureClients) => repositoryOf(entity, clients),
     }));
     return { module: RedisRepositoryModule, imports, providers, exports: providers };
   }
@@ -71,11 +64,7 @@ export class RedisRepositoryModule implements OnApplicationBootstrap {
   }
 }
 
-async function repositoryOf(
-  entity: EntityClass,
-  clients: FeatureClients | undefined,
-  load: Load,
-): Promise<RedisRepository<object>> {
+function repositoryOf(entity: EntityClass, clients?: FeatureClients): RedisRepository<object> {
   if (!clients) {
     throw invalidOption(
       `imports of forFeature([${entity.name}])`,
@@ -83,15 +72,15 @@ async function repositoryOf(
         'isGlobal: false, name the module that exports it: forFeature(entities, { imports }).',
     );
   }
-  const { openRepository } = await load();
   const opened = apps.get(clients) ?? new Map<EntityClass, Opened>();
   if (!opened.has(entity)) {
-    const others = Array.from(opened.values(), ({ store }) => store);
-    const parts = openRepository(entity, clients, others);
-    apps.set(
-      clients,
-      opened.set(entity, { store: parts.store, repository: new RedisRepository(parts) }),
-    );
+    const schema = schemaOf(entity, (name) => clients.get(name));
+    const store = new EntityStore(schema, clients.get(schema.client));
+    for (const other of opened.values()) {
+      store.cedeTo(other.store);
+      other.store.cedeTo(store);
+    }
+    apps.set(clients, opened.set(entity, { store, repository: new RedisRepository(store) }));
   }
   return opened.get(entity)!.repository;
 }

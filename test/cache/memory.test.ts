@@ -4,7 +4,7 @@ import { MemoryTier } from '../../lib/cache/memory/memory-tier.js';
 import { KeyTracker } from '../../lib/client/connections/key-tracker.js';
 import { CachePolicy } from '../../lib/cache/policy.js';
 import { Warnings } from '../../lib/cache/warnings.js';
-import { FeatureClients } from '../../lib/client/index.js';
+import { ClientRegistry } from '../../lib/client/client-registry.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { deferred, isInMemory, PREFIX, startCache } from './support.js';
@@ -118,7 +118,7 @@ describe('the memory tier', () => {
     'does not keep a read that news of %s has overtaken',
     async (target) => {
       const { app } = await start();
-      const client = app.get(FeatureClients).get();
+      const client = app.get(ClientRegistry).get();
       const tier = new MemoryTier(client, PREFIX, new Warnings(client));
       const policy = new CachePolicy('test', '', {}, client.settings);
       const [a, key] = ['a', 'key'].map((id) => ({

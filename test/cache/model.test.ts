@@ -5,7 +5,7 @@ import { afterAll, afterEach, beforeAll, expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { CachePut } from 'nestjs-redis-sentinel';
 import { type SentinelDeployment, startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
-import { CACHE_REGISTRY } from '../../lib/cache/cache-token.js';
+import { CacheRegistry } from '../../lib/cache/cache-registry.js';
 import { closeApps } from '../support/app.js';
 import { startRelay } from '../support/relay.js';
 import { backInUse, crowd, gauge, range, startCache } from './support.js';
@@ -74,7 +74,7 @@ async function startModelApp() {
     { url: `redis://127.0.0.1:${relay.port}`, cache: { timeout: '100ms' } },
     [Writer],
   );
-  const { breaker } = (app.get(CACHE_REGISTRY).for() as any).store;
+  const { breaker } = (app.get(CacheRegistry).for() as any).store;
   return {
     ...{ relay, cache, service, writer: app.get(Writer), loads: perKey(gauge) },
     /** The newest change of each key whose eviction has resolved in this app. */

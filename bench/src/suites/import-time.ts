@@ -4,45 +4,28 @@ import { printTable, printTarget } from '../harness/report.js';
 import { median } from '../harness/throughput.js';
 
 const ROUNDS = 41;
-const NAME = 'nestjs-redis-sentinel';
 
-function msOf(loading: string): number {
-  const program = `
-    import { createRequire } from 'node:module';
-    const require = createRequire(import.meta.url);
-    await Promise.all([import('@nestjs/common'), import('@nestjs/core'), import('rxjs')]);
-    const start = performance.now();
-    ${loading};
-    console.log(performance.now() - start);`;
-  const flags = ['--input-type=module', '--eval', program];
-  return Number(execFileSync(process.execPath, flags, { encoding: 'utf8' }));
-}
+// Both in one process, since the machine's speed changes from one to the next.
+const PROGRAM = `
+  await Promise.all([import('@nestjs/common'), import('@nestjs/core'), import('rxjs')]);
+  const start = performance.now();
+  await import('ioredis');
+  const stock = performance.now() - start;
+  await import('nestjs-redis-sentinel');
+  console.log(JSON.stringify({ stock, own: performance.now() - start }));`;
 
-const CASES = [
-  { title: 'import', load: 'await import', own: NAME, atMost: 1.5 },
-  { title: 'require', load: 'require', own: NAME, atMost: 1.5 },
-  {
-    title: 'import, and all that loads when an app is created',
-    load: 'await import',
-    own: new URL('preloaded.js', import.meta.resolve(NAME)).href,
-  },
-];
-
-const results = CASES.map(({ title, load, own, atMost }) => {
-  const rounds = Array.from({ length: ROUNDS }, () => ({
-    stock: msOf(`${load}('ioredis')`),
-    own: msOf(`${load}('${own}')`),
-  }));
-  // Round by round, since the machine's speed changes between rounds.
-  const ratio = median(rounds.map((round) => round.own / round.stock));
-  const ms = (side: 'stock' | 'own'): number => median(rounds.map((round) => round[side]));
-  return { title, stock: ms('stock'), own: ms('own'), ratio, atMost };
+const rounds = Array.from({ length: ROUNDS }, () => {
+  const flags = ['--input-type=module', '--eval', PROGRAM];
+  const printed = execFileSync(process.execPath, flags, { encoding: 'utf8' });
+  return JSON.parse(printed) as { stock: number; own: number };
 });
 
 printTable(
-  ['after Nest has loaded', 'ioredis, ms', 'this package with it, ms', 'ratio'],
-  results.map(({ title, stock, own, ratio }) => [title, stock, own, ratio.toFixed(2)]),
+  ['after Nest has loaded', 'ms'],
+  [
+    ['ioredis', median(rounds.map(({ stock }) => stock))],
+    ['this package, with ioredis', median(rounds.map(({ own }) => own))],
+  ],
 );
-for (const { title, ratio, atMost } of results) {
-  if (atMost) printTarget(`time to ${title}, over that of ioredis`, ratio, { atMost });
-}
+const ratio = median(rounds.map(({ own, stock }) => own / stock));
+printTarget('import time over that of ioredis', ratio, { atMost: 1.5 });

@@ -6,8 +6,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
-import type { CacheRegistry } from '../cache-registry.js';
-import { CACHE_REGISTRY } from '../cache-token.js';
+import { CacheRegistry } from '../cache-registry.js';
 import { RedisCache } from '../redis-cache.service.js';
 import { classNameOf, prototypeOf } from '../../values/shapes.js';
 import { type CacheDeclaration, declarationsOf } from './declarations.js';
@@ -38,7 +37,7 @@ export class MethodBinder implements OnModuleInit, OnApplicationBootstrap, OnApp
 
   constructor(
     @Inject(ModulesContainer) modules: ModulesContainer,
-    @Inject(CACHE_REGISTRY) caches: CacheRegistry,
+    @Inject(CacheRegistry) caches: CacheRegistry,
   ) {
     this.#modules = modules;
     this.#caches = caches;
