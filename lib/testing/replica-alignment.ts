@@ -1,3 +1,4 @@
+import { ReplyError } from 'ioredis';
 import type { Fields } from '../wire/resp.js';
 import type { ManagedServer } from './managed-server.js';
 
@@ -53,11 +54,11 @@ async function isInSync(
 ): Promise<boolean> {
   const online = `,port=${replica.node.port},state=online,`;
   if (!Object.values(masterInfo).some((value) => value?.includes(online))) return false;
-  // It replicates, and changes no data. Where it is refused, the master's own pings move the offset.
-  await master.connections.call('PUBLISH', PROBE_CHANNEL, '').catch(() => {});
+  // It replicates, and changes no data. Where the command is disabled, equal offsets have to do.
+  const reply = await master.connections
+    .call('PUBLISH', PROBE_CHANNEL, '')
+    .catch((e: unknown) => e);
+  const due = Number(masterInfo.master_repl_offset) + (reply instanceof ReplyError ? 0 : 1);
   const info = await replica.info();
-  return (
-    info?.master_link_status === 'up' &&
-    Number(info.slave_repl_offset) > Number(masterInfo.master_repl_offset)
-  );
+  return info?.master_link_status === 'up' && Number(info.slave_repl_offset) >= due;
 }

@@ -4,7 +4,7 @@ import { waitFor } from '../support/wait-for.js';
 import { at, cli, cliJson, doctor, startCli } from './cli.js';
 
 // A group for each test, so that none waits for another's failover to settle.
-const GROUPS = ['aborted', 'deaf', 'lagging', 'orphaned', 'plain', 'refused'];
+const GROUPS = ['aborted', 'behind', 'deaf', 'lagging', 'orphaned', 'plain', 'refused'];
 
 let redis: SentinelDeployment;
 
@@ -125,6 +125,23 @@ describe('failover', () => {
 
     expect(await run).toMatchObject({ code: 0, stderr: '' });
     expect(await replica.get('acknowledged')).toBe('yes');
+  });
+
+  it('warns, and goes on, if a replica stays behind or cannot be asked', async () => {
+    const [replica] = await redis.replicas('behind');
+    const env = redis.env('behind');
+    await redis.connect(replica).config('SET', 'masterauth', 'wrong');
+    await redis.connect(await redis.master('behind')).client('KILL', 'TYPE', 'replica');
+    await barPromotion('behind');
+
+    const late = await cliJson(['failover', '--wait', '100ms'], env);
+    const login = ['--username', 'nobody', '--password', 'hunter2'];
+    const unasked = await cliJson(['failover', ...login], env);
+
+    expect(late.stderr).toContain(`${at(replica)} has not caught up within 100 ms`);
+    expect(late.outcome).toBe('unknown');
+    expect(unasked.stderr).toMatch(/could not be asked[^]*already in progress/);
+    expect(unasked.stderr).not.toContain('hunter2');
   });
 
   it('exits with 1 for an unknown group, and when Sentinel has no replica to promote', async () => {

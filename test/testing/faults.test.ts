@@ -128,3 +128,13 @@ describe('a deployment with two masters on ::1', () => {
     }
   });
 });
+
+it('gets ready where PUBLISH is disabled', async () => {
+  const config = { 'rename-command': 'PUBLISH ""' };
+  const redis = await startSentinelDeployment({ replicas: 1, sentinels: 0, config });
+  try {
+    expect((await redis.status())[1]).toMatchObject({ role: 'replica', linkUp: true });
+  } finally {
+    await redis.stop();
+  }
+});

@@ -21,7 +21,9 @@ export async function awaitReplicas(
   source: SentinelSource,
   access: Access,
   { master, isMasterDown, replicas }: GroupReport,
+  waitMs: number,
 ): Promise<string | undefined> {
+  const patience = Math.min(waitMs, PATIENCE_MS);
   const candidates = replicas.filter(({ isUp, isEligible }) => isUp && isEligible);
   if (isMasterDown || candidates.length === 0) return undefined;
 
@@ -29,7 +31,7 @@ export async function awaitReplicas(
   async function follow(node: Address, isDone: (info: Fields) => boolean): Promise<Fields | Error> {
     const connection = await dialer.open(locate(source, node), { kind: 'data', access });
     if (connection instanceof ConnectFailure) return connection;
-    for (const deadline = performance.now() + PATIENCE_MS; ; await sleep(POLL_MS)) {
+    for (const deadline = performance.now() + patience; ; await sleep(POLL_MS)) {
       const reply = await dialer.ask(connection, 'INFO', 'replication').catch((e: Error) => e);
       if (reply instanceof Error) return reply;
       const info = parseInfo(reply);
@@ -48,7 +50,7 @@ export async function awaitReplicas(
     if (last instanceof Error) return unchecked(replica, last);
     return hasPassed(last)
       ? []
-      : `${formatAddress(replica)} has not caught up within ${PATIENCE_MS} ms. If Sentinel promotes it, the writes that it lacks are lost.`;
+      : `${formatAddress(replica)} has not caught up within ${patience} ms. If Sentinel promotes it, the writes that it lacks are lost.`;
   });
   return (await Promise.all(warnings)).flat().join(' ') || undefined;
 }

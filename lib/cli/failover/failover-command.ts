@@ -58,7 +58,7 @@ async function failOver(
     output.note('The sentinel user may not subscribe to every event, so the timeline has gaps.');
   }
 
-  const risk = await awaitReplicas(dialer, source, access, leader.report);
+  const risk = await awaitReplicas(dialer, source, access, leader.report, waitMs);
   if (risk) output.note(risk);
 
   const from = leader.report.master;
