@@ -13,6 +13,8 @@ export class StallWatch {
   private timer?: NodeJS.Timeout;
   /** Set until the sockets have been read again. */
   private waiting?: Set<() => void>;
+  /** Each that has waited goes ahead, however long those before it take. */
+  private isResuming = false;
 
   start(): void {
     this.tickedAt = performance.now();
@@ -27,7 +29,7 @@ export class StallWatch {
 
   /** Whether the caller must wait. If so, `resume` is called once it need not. */
   defers(resume: () => void): boolean {
-    return this.look()?.add(resume) !== undefined;
+    return !this.isResuming && this.look()?.add(resume) !== undefined;
   }
 
   private look(): Set<() => void> | undefined {
@@ -38,7 +40,9 @@ export class StallWatch {
       setImmediate(() => {
         this.waiting = undefined;
         this.tickedAt = performance.now();
+        this.isResuming = true;
         for (const resume of waiting) resume();
+        this.isResuming = false;
       }),
     );
     return waiting;

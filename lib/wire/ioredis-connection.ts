@@ -17,6 +17,9 @@ export interface SocketSource {
 const CLOSED = 'Connection is closed.';
 const DISCONNECT_TIMEOUT_MS = 1_000;
 
+/** The event of a socket that has been uncorked. */
+export const UNCORKED = 'uncorked';
+
 export class Connector extends AbstractConnector {
   private attempt?: AbortController;
   private isShutDown = false;
@@ -57,7 +60,10 @@ export class Connector extends AbstractConnector {
   override disconnect(): void {
     this.attempt?.abort();
     // ioredis would wait for a `close` event that a closed socket never sends.
-    if (this.stream && !this.stream.destroyed) super.disconnect();
+    if (!this.stream || this.stream.destroyed) return;
+    // Ending it would send what it holds back.
+    if (this.stream.writableCorked) this.stream.once(UNCORKED, () => super.disconnect());
+    else super.disconnect();
   }
 
   shutDown(): void {

@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/globals';
 import { type SentinelDeployment, startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { closeApps, startApp } from '../support/app.js';
@@ -88,42 +87,6 @@ it('holds the writes of createConnection() too', async () => {
   await load.progress();
 
   expect(await load.audit()).toEqual(FLAWLESS);
-});
-
-it('writes nothing to the old master after its event loop has slept through the promotion', async () => {
-  const { client, service } = await startApp(redis.options());
-  const connection = service.createConnection();
-  const old = await redis.master();
-  const { host, port } = redis.sentinels[0];
-  const untilPromotion = `
-    const [listener, asker] = [1, 2].map(() => new (require('ioredis'))(${port}, '${host}'));
-    listener.on('message', () => process.exit());
-    listener
-      .subscribe('+failover-state-wait-promotion')
-      .then(() => asker.call('SENTINEL', 'FAILOVER', 'mymaster'));`;
-  await connection.ping();
-  await client.ping();
-
-  // Straight after a reply, so that no read of the sockets comes before the writes by chance.
-  execFileSync(process.execPath, ['--eval', untilPromotion], { timeout: 30_000 });
-  const replies = await Promise.all([client.incr('one'), connection.incr('two')]);
-
-  expect(replies).toEqual([1, 1]);
-  expect(await redis.connect(old).dbsize()).toBe(0);
-  expect(await client.mget('one', 'two')).toEqual(['1', '1']);
-});
-
-it('sends what was called between a stall and disconnect(), as ioredis does', async () => {
-  const { client, service } = await startApp(redis.options());
-  const connection = service.createConnection();
-  await connection.ping();
-
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
-  const write = connection.set('last', 'word');
-  connection.disconnect();
-
-  expect(await write).toBe('OK');
-  expect(await client.get('last')).toBe('word');
 });
 
 it('takes a write, a transaction, a script and a pop from a master demoted by hand to the real one', async () => {

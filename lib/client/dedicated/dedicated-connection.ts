@@ -70,8 +70,6 @@ export class DedicatedConnection extends Redis {
   /** From the end of a handshake until `ready`, ioredis renews subscriptions and sends what waited. */
   #hasAnnouncedReady = false;
   #hasReportedOutage = false;
-  #isLeaving = false;
-  readonly #resume = (): void => this.#release();
 
   constructor(owner: ConnectionOwner, channelPrefix: string, options: RedisConnectionOptions = {}) {
     const { context } = owner;
@@ -149,11 +147,7 @@ export class DedicatedConnection extends Redis {
   }
 
   override disconnect(reconnect?: boolean): void {
-    // As with ioredis, what was called before it is still sent, unless a failover holds it.
-    this.#isLeaving = true;
     this.#delayed?.open();
-    this.#release();
-    this.#isLeaving = false;
     super.disconnect(reconnect);
   }
 
@@ -268,7 +262,6 @@ export class DedicatedConnection extends Redis {
 
     const { topology, promotion } = this.#owner.context;
     if (topology.isHolding) return !isSubscription;
-    if (!isSubscription && !this.#isLeaving && topology.defersWrites(this.#resume)) return true;
     const delay = promotion.publishDelay(name);
     if (delay > 0) setTimeout(() => this.#release(), delay);
     // A WAIT could not get past these.

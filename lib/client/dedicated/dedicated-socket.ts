@@ -11,6 +11,7 @@ import { openStreamIds } from '../commands/stream-ids.js';
 import type { ClientContext } from '../context.js';
 import type { Requirement } from '../durability/confirmation-rule.js';
 import { Confirmations } from '../durability/confirmations.js';
+import { corkAfterStall } from './stall-cork.js';
 
 export interface DedicatedSocketHost {
   /** Sends a command of our own, on this socket only. An error arrives as a reply. */
@@ -41,6 +42,7 @@ export class DedicatedSocket {
   private readonly confirmations: Confirmations<KeptWrite>;
   /** Writes from their sending until they are confirmed, with the way to let go of each. */
   private readonly openWrites = new Map<Command, () => void>();
+  private readonly corkIfStalled: () => void;
   private isIdentified = false;
   private isInTransaction = false;
 
@@ -51,6 +53,7 @@ export class DedicatedSocket {
     private readonly requirement: Requirement,
     private readonly host: DedicatedSocketHost,
   ) {
+    this.corkIfStalled = corkAfterStall(socket, context.topology);
     this.confirmations = new Confirmations(context.topology, {
       wantFlush: () => this.wait(),
       confirmed: (write) => write.passOn(),
@@ -88,6 +91,7 @@ export class DedicatedSocket {
 
   /** Call it just before ioredis writes `command`. */
   noteSending(command: Command, info: CommandInfo): void {
+    if (info.effect !== 'read' && !info.isSubscription) this.corkIfStalled();
     if (startsBatch(command) && !this.isInTransaction) {
       if (!this.isIdentified) this.identify();
       for (const id of info.block ? openStreamIds(command) : []) {

@@ -51,6 +51,7 @@ export class Lane implements Flushable {
   private readonly backoff: RefusalBackoff;
   private timer?: NodeJS.Timeout;
   private stoppedSince = Infinity;
+  private defersWrites = false;
   private readonly resume = (): void => this.flush();
 
   constructor(
@@ -158,14 +159,13 @@ export class Lane implements Flushable {
     if (pending.isOpen) this.backoff.noteAnswers();
     this.noteFlow();
 
+    const { takesWrites, backoff } = this;
     const { topology } = this.link;
-    const isHolding = topology.isHolding || topology.defersWrites(this.resume);
-    const { backoff } = this;
-    const takesWrites = !isHolding && !backoff.refusal;
+    this.defersWrites = topology.defersWrites(this.resume);
     if (backoff.refusal?.remedy !== 'pause') {
       while (pending.isOpen && this.send(pending, takesWrites ? queue.shift() : queue.shiftRead()));
     }
-    if (pending.isOpen && queue.size > 0 && !isHolding) {
+    if (pending.isOpen && queue.size > 0 && !topology.isHolding && !this.defersWrites) {
       let probes = backoff.startProbe(pending.connection, queue.size);
       if (probes > 0) {
         while (probes-- > 0 && pending.isOpen && this.send(pending, queue.shift()));
@@ -188,7 +188,7 @@ export class Lane implements Flushable {
     if (!call) return false;
     const delay = this.context.promotion.publishDelay(call.name);
     if (delay > 0) this.flushIn(delay);
-    else if (pending.send(call)) return true;
+    else if ((!this.defersWrites || call.effect === 'read') && pending.send(call)) return true;
     this.queue.putBack([call]);
     return false;
   }
