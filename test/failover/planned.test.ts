@@ -50,18 +50,24 @@ it('answers reads of other keys while it holds writes, and keeps a read behind i
 });
 
 it('holds writes when it starts in the middle of a failover, knowing only a bystander', async () => {
-  const [leader, bystander] = redis.sentinels;
-  const old = await redis.master();
-  // Paused replicas take their promotion late, which leaves time to start.
-  for (const replica of await redis.replicas()) await redis.connect(replica).client('PAUSE', 600);
-  await redis.connect(leader).call('SENTINEL', 'FAILOVER', 'mymaster');
+  // One replica only: on Redis 7.0, one that is repointed as its pause ends may never apply a write.
+  const own = await startSentinelDeployment({ replicas: 1 });
+  try {
+    const [leader, bystander] = own.sentinels;
+    const [replica] = await own.replicas();
+    // Paused, it takes its promotion late, which leaves time to start.
+    await own.connect(replica).client('PAUSE', 600);
+    await own.connect(leader).call('SENTINEL', 'FAILOVER', 'mymaster');
 
-  const { client, events } = await startApp({ sentinels: [bystander] });
-  await client.set('first', 'write');
+    const { client, events } = await startApp({ sentinels: [bystander] });
+    await client.set('first', 'write');
 
-  expect(events.map(({ type }) => type)).toEqual(['failover-started', 'master-changed']);
-  await waitFor(async () => (await redis.master()) !== old);
-  expect(await redis.connect(await redis.master()).get('first')).toBe('write');
+    expect(events.map(({ type }) => type)).toEqual(['failover-started', 'master-changed']);
+    expect(await own.connect(replica).get('first')).toBe('write');
+  } finally {
+    await closeApps();
+    await own.stop();
+  }
 });
 
 it('moves a blocked pop to the new master, without holding up other calls', async () => {
