@@ -168,11 +168,21 @@ it('does not leave a replica behind while its silent sentinel could lead a failo
 
 it('does not count out a replica that the leader of a failover reaches', () => {
   const others = [report(0, [true, false]), report(0, [true, false])];
-  const confirms = (leaderReachesIt: boolean) => {
+  const promotable = (leaderReachesIt: boolean) => {
     const reports = [...others, report(0, [true, leaderReachesIt], { isPromoting: true })];
-    const standing = assess(NO_STANDING, { ...survey(0, reports), isHolding: true });
-    return isConfirmed('auto', { count: 1, inSync: 2, shortSince: 0 }, standing, 1);
+    return assess(NO_STANDING, { ...survey(0, reports), isHolding: true }).promotable;
   };
 
-  expect([confirms(true), confirms(false)]).toEqual([false, true]);
+  expect([promotable(true), promotable(false)]).toEqual([2, 1]);
+});
+
+it('needs every replica in a failover, since the one that confirms may be the one counted out', () => {
+  const reports = [false, false, true].map((isPromoting) =>
+    report(0, [true, false], { isPromoting }),
+  );
+  const standing = assess(NO_STANDING, { ...survey(0, reports), isHolding: true });
+  const confirms = (count: number) =>
+    isConfirmed('auto', { count, inSync: 2, shortSince: 0 }, standing, 1);
+
+  expect([confirms(1), confirms(2)]).toEqual([false, true]);
 });

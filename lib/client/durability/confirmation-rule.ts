@@ -29,10 +29,11 @@ export function isConfirmed(
 ): boolean {
   if (requirement !== 'auto' && count < requirement) return false;
   if (count > 0 && count >= standing.known) return true;
+  // `WAIT` names nobody: one that was counted out may be back, in the place of the one being promoted.
+  if (standing.isContested) return false;
   // One that was counted out may come back where this app cannot see it, so that word must be fresh.
   const isVouchedFor = now < standing.safeUntil;
   if (count > 0 && count >= standing.promotable && isVouchedFor) return true;
-  if (standing.isContested) return false;
   if (requirement !== 'auto') return true;
   // A firewall can refuse connections too, so this excuses no replica that has just fallen away.
   if (standing.cannotFailOver && count >= standing.promotable) return true;
