@@ -4,6 +4,7 @@ import { closeApps } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { backInUse, crowd, gauge, PREFIX, range, startCache } from './support.js';
+import { stall } from '../support/stall.js';
 
 const server = useServer();
 /** A burst takes many times the timeout, which is just long enough for a busy machine. */
@@ -56,7 +57,7 @@ describe('our own queue is no outage:', () => {
   it('a blocked event loop is not held against Redis', async () => {
     const { cache, warnings } = await startWithBystander();
     const calls = Promise.all([cache.set('key', 1), cache.get('bystander')]);
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 900);
+    stall(900);
     expect([(await calls)[1], await cache.get('key'), warnings()]).toEqual(['kept', 1, []]);
   });
 });

@@ -3,6 +3,7 @@ import { promisify } from 'node:util';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, it } from '@jest/globals';
 import { type SentinelDeployment, startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
 import { closeApps, failureOf, startApp } from '../support/app.js';
+import { stall } from '../support/stall.js';
 import { waitFor } from '../support/wait-for.js';
 
 let redis: SentinelDeployment;
@@ -13,8 +14,6 @@ beforeEach(async () => {
 });
 afterEach(closeApps);
 afterAll(() => redis.stop());
-
-const stall = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
 
 /** Blocks the event loop from the request of a failover until a replica is told to take over. */
 function stallThroughPromotion() {
@@ -54,7 +53,7 @@ it('keeps a read of another key behind a write that waits after a stall', async 
   monitor.on('monitor', (_time, [, key]) => /^(x|y)$/.test(key) && seen.push(key));
   await client.ping();
 
-  stall();
+  stall(150);
   await Promise.all([client.set('x', 1), client.get('y')]);
 
   await waitFor(() => seen.length === 2).finally(() => monitor.disconnect());
@@ -67,7 +66,7 @@ it('takes arguments at the call, and sends them before disconnect(), as ioredis 
   const reused = Buffer.alloc(1);
   await connection.ping();
 
-  stall();
+  stall(150);
   const pushes = [...'abc'].map((letter) => connection.rpush('list', reused.fill(letter)));
   connection.disconnect();
 
@@ -84,7 +83,7 @@ it('sends what a connection was given between a stall and process.exit()', async
     const app = await NestFactory.createApplicationContext({ module: class {}, imports });
     const connection = app.get(RedisSentinelService).createConnection();
     await connection.ping();
-    (${String(stall)})();
+    (${String(stall)})(150);
     connection.set('last', 'word');
     process.exit();`;
   await promisify(execFile)(process.execPath, ['--input-type=module', '--eval', program]);

@@ -4,7 +4,8 @@ import { expect, it } from '@jest/globals';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
-import { hold, keyOf, stall, startLocks, storedLock } from './support.js';
+import { stall } from '../support/stall.js';
+import { hold, keyOf, startLocks, storedLock } from './support.js';
 
 const server = useServer();
 const start = () => startLocks({ url: server.url });

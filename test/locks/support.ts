@@ -36,10 +36,6 @@ export async function hold(locks: RedisLocks, name: string, options?: LockOption
   return { ...lock, release: () => (finish(), ended) };
 }
 
-export function stall(ms: number): void {
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
-}
-
 /** Work that notes each grant, and each time that it began beside a holder with no fired signal. */
 export function watchHolders(workMs = 1) {
   const holders = new Set<AbortSignal>();

@@ -7,6 +7,7 @@ import { startHttpApp } from '../support/http-app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
 import { ThrottlerGuard, ThrottlerModule } from './throttler-package.js';
+import { stall } from '../support/stall.js';
 
 const server = useServer();
 const hit = (storage: RedisThrottlerStorage, key = 'k') =>
@@ -78,7 +79,7 @@ it('leaves few calls queued in a long outage, and counts again after it', async 
 it('takes a stall of its own process for no outage', async () => {
   const storage = new RedisThrottlerStorage((await server.start()).client, { timeout: '500ms' });
   const counted = hit(storage);
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
+  stall(600);
   expect((await counted).totalHits).toBe(1);
 });
 
