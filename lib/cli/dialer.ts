@@ -4,7 +4,7 @@ import type { Connection } from '../wire/connection.js';
 import { dial, type DialOptions } from '../wire/dial.js';
 import type { Argument } from '../wire/resp.js';
 import type { Endpoint } from '../wire/socket.js';
-import { withDeadline } from '../wire/timers.js';
+import { noAnswer, withDeadline } from '../wire/timers.js';
 
 /** Opens the connections of one command as a client would, and bounds every wait on them. */
 export class Dialer {
@@ -45,6 +45,6 @@ export class Dialer {
 
   inTime<T>(work: Promise<T>): Promise<T> {
     const { timeoutMs } = this;
-    return withDeadline(work, timeoutMs, () => new Error(`no answer within ${timeoutMs} ms`));
+    return withDeadline(work, timeoutMs, () => noAnswer(timeoutMs));
   }
 }

@@ -6,7 +6,7 @@ import type { Connection } from '../wire/connection.js';
 import { Link } from '../wire/link.js';
 import type { Argument } from '../wire/resp.js';
 import type { Endpoint } from '../wire/socket.js';
-import { afterReading } from '../wire/timers.js';
+import { afterReading, noAnswer } from '../wire/timers.js';
 import { type GroupReport, isHealthy, type Observation, observe } from './observe.js';
 
 export interface WatcherHost {
@@ -188,7 +188,7 @@ export class SentinelWatcher {
     const hasLists = performance.now() - this.listedAt < (this.isCalm() ? CALM_LISTS_MS : LISTS_MS);
     if (!hasLists) this.listedAt = performance.now();
     const cancelTimeout = afterReading(ANSWER_TIMEOUT_MS, () =>
-      connection.close(new Error(`no answer within ${ANSWER_TIMEOUT_MS} ms`)),
+      connection.close(noAnswer(ANSWER_TIMEOUT_MS)),
     );
     const observations = await Promise.all(
       this.host

@@ -12,7 +12,7 @@ import {
   MAX_TEXT_LENGTH,
 } from './resp.js';
 import type { Endpoint } from './socket.js';
-import { withDeadline } from './timers.js';
+import { noAnswer, withDeadline } from './timers.js';
 
 /** Waits for one reply. */
 export interface Receiver {
@@ -158,7 +158,7 @@ export class Connection {
     this.flushSoon();
     return timeoutMs === undefined
       ? reply
-      : withDeadline(reply, timeoutMs, () => new Error(`no answer within ${timeoutMs} ms`));
+      : withDeadline(reply, timeoutMs, () => noAnswer(timeoutMs));
   }
 
   /** Destroys the socket. No reply is delivered after this. */

@@ -9,7 +9,7 @@ import {
 import { Connection, readingInto } from './connection.js';
 import { type Fields, parseInfo, parsePairs } from './resp.js';
 import { type Endpoint, openSocket } from './socket.js';
-import { afterReading } from './timers.js';
+import { afterReading, noAnswer } from './timers.js';
 
 export interface DialOptions {
   kind: NodeKind;
@@ -36,9 +36,7 @@ export async function dial(endpoint: Endpoint, options: DialOptions): Promise<Co
   const { access, signal, timeoutMs = DIAL_TIMEOUT_MS } = options;
   const attempt = new AbortController();
   const abort = (): void => attempt.abort(new Error('the attempt was given up'));
-  const cancelTimeout = afterReading(timeoutMs, () =>
-    attempt.abort(new Error(`no answer within ${timeoutMs} ms`)),
-  );
+  const cancelTimeout = afterReading(timeoutMs, () => attempt.abort(noAnswer(timeoutMs)));
   signal?.addEventListener('abort', abort);
 
   let step: ConnectStep = 'tcp';

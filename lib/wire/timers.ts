@@ -22,6 +22,10 @@ export function afterReading(ms: number, expire: () => void): Cancel {
   };
 }
 
+export function noAnswer(ms: number): Error {
+  return new Error(`no answer within ${ms} ms`);
+}
+
 /** Settles as `work` does, or rejects with `lateError()` after `ms`. */
 export function withDeadline<T>(work: Promise<T>, ms: number, lateError: () => Error): Promise<T> {
   return new Promise((resolve, reject) => {

@@ -1,5 +1,5 @@
 import type { Connection } from '../../wire/connection.js';
-import { afterReading } from '../../wire/timers.js';
+import { afterReading, noAnswer } from '../../wire/timers.js';
 
 interface Question {
   /** A set, not a promise's callbacks, so that a probe that gave up leaves nothing behind. */
@@ -26,7 +26,7 @@ export function askOnce<T>(
     };
     const cancel = afterReading(waitMs, () => {
       waiters.delete(waiter);
-      reject(new Error(`no answer within ${waitMs} ms`));
+      reject(noAnswer(waitMs));
     });
     waiters.add(waiter);
   });
