@@ -73,7 +73,7 @@ export default defineConfig(
   },
   layering,
   {
-    files: ['lib/{wire,topology,client}/**'],
+    files: ['lib/{wire,topology,client,testing}/**'],
     rules: {
       'no-restricted-globals': [
         'error',

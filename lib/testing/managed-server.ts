@@ -1,6 +1,6 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { performance, sleep } from '../wire/clock.js';
 import type { Fields } from '../wire/resp.js';
 import { addressOf } from './deployment-layout.js';
 import type { DeploymentNode, DeploymentNodeStatus } from './deployment-types.js';
@@ -124,7 +124,6 @@ export class ManagedServer {
     if (refusal === undefined) return;
     // A setting that is fixed at start is no obstacle while it has the wanted value.
     const [, current] = (await this.connections.call('CONFIG', 'GET', name)) as string[];
-    // The error of ioredis is left out: it carries the value, which may be a password.
     if (current !== value)
       throw new Error(`Could not set ${name} on ${this.toString()}: ${refusal}`);
   }

@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { performance, sleep } from '../wire/clock.js';
 import type { Fields } from '../wire/resp.js';
 import type { DeploymentPlan } from './deployment-options.js';
 import type { ManagedServer } from './managed-server.js';

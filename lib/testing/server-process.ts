@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setImmediate } from 'node:timers/promises';
+import { clearTimeout, setImmediate, setTimeout } from '../wire/clock.js';
 import type { DeploymentNodeStatus } from './deployment-types.js';
 import type { Watchdog } from './process-watchdog.js';
 
@@ -48,7 +48,7 @@ export class ServerProcess {
   async freeze(): Promise<void> {
     if (this.signal('SIGSTOP')) this.state = 'frozen';
     // Replies that the server had already sent are read before the caller goes on.
-    await setImmediate();
+    await new Promise((resolve) => setImmediate(resolve));
   }
 
   resume(): void {

@@ -50,6 +50,24 @@ it.each([{}, { exactlyOnce: true, waitForReplicas: 'auto', readFrom: 'replicaPre
   },
 );
 
+it('starts, fails over and stops a deployment of the kit under fake timers', async () => {
+  jest.useFakeTimers();
+  const own = await startSentinelDeployment({ replicas: 1, sentinels: 1 });
+  try {
+    const { client } = await startApp(own.options());
+    const before = await own.master();
+
+    await own.failover();
+    await own.freeze(before);
+
+    expect((await own.master()).port).not.toBe(before.port);
+    expect(await client.incr('n')).toBe(1);
+  } finally {
+    await closeApps();
+    await own.stop();
+  }
+});
+
 it('takes no notice of fake time, and goes on when real timers are back', async () => {
   const { client, events } = await startApp(redis.options());
   jest.useFakeTimers();
