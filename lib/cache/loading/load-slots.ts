@@ -1,4 +1,4 @@
-import { Fifo } from '../fifo.js';
+import Denque from 'denque';
 
 /** One that an eviction has overtaken, and one for the calls since. */
 export const MAX_LOADS_PER_KEY = 2;
@@ -13,7 +13,7 @@ export interface LoadSlot {
 interface KeySlots {
   running: number;
   isOffered: boolean;
-  readonly waiting: Fifo<(slot: LoadSlot) => void>;
+  readonly waiting: Denque<(slot: LoadSlot) => void>;
 }
 
 /** Bounds the loaders that run for each key. Every load of this process goes through here. */
@@ -26,7 +26,7 @@ export class LoadSlots {
 
   /** @param mustWait Called at once if the slot is not free. */
   take(key: string, mustWait?: () => void): Promise<LoadSlot> {
-    const slots = this.keys.get(key) ?? { running: 0, isOffered: false, waiting: new Fifo() };
+    const slots = this.keys.get(key) ?? { running: 0, isOffered: false, waiting: new Denque() };
     this.keys.set(key, slots);
     if (!isFree(slots)) mustWait?.();
     return new Promise((give) => {

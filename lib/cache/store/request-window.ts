@@ -1,4 +1,4 @@
-import { Fifo } from '../fifo.js';
+import Denque from 'denque';
 
 /** Sends a request, and gives the room that it takes until `leave`: 0 if it was not sent. */
 type SendRequest = () => number;
@@ -18,7 +18,7 @@ export type Rank = 'new' | 'begun' | 'urgent';
 
 /** Bounds what is in flight. A burst waits here, and not ahead of the app's other commands. */
 export class RequestWindow {
-  private readonly waiting = { begun: new Fifo<SendRequest>(), new: new Fifo<SendRequest>() };
+  private readonly waiting = { begun: new Denque<SendRequest>(), new: new Denque<SendRequest>() };
   private inFlight = 0;
 
   constructor(private readonly size: number) {}
@@ -28,7 +28,7 @@ export class RequestWindow {
   }
 
   get backlog(): number {
-    return this.waiting.begun.size + this.waiting.new.size;
+    return this.waiting.begun.length + this.waiting.new.length;
   }
 
   enter(send: SendRequest, rank: Rank = 'new'): void {
