@@ -8,6 +8,7 @@ export { LuaScript } from './calls/lua-script.js';
 export type { Effect } from './commands/command-table.js';
 export { escapeGlob } from './commands/prefixes.js';
 export type { Argument, Bytes, Fields } from '../wire/resp.js';
+export { detach } from '../wire/detach.js';
 export { refusalIn } from '../wire/refusal.js';
 
 // Watching

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { performance } from '../../client/index.js';
+import { detach, performance } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
 import { type EntryLookup, usable, valueOf } from '../lookup.js';
 import type { Reading } from '../store/reader.js';
@@ -69,8 +69,7 @@ export class StaleValues {
     const { errorPause } = call.policy;
     const entry = errorPause > 0 && usable(call, reading, Infinity);
     if (!entry) return;
-    // A copy of the head: a slice would keep the entry's whole text alive.
-    const head = structuredClone(entry.head);
+    const head = detach(entry.head);
     this.pauses.set(call.key, { head, until: performance.now() + errorPause });
   }
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { type FeatureClient, type KeyTracking, performance } from '../../client/index.js';
+import { detach, type FeatureClient, type KeyTracking, performance } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
 import { ENTRY, EVERYTHING, SIGNAL } from '../keys.js';
 import type { Reading } from '../store/reader.js';
@@ -100,9 +100,8 @@ export class MemoryTier {
 
   private keep({ key, id, policy }: CacheCall, stored: StoredEntry, askedAt: number): void {
     this.copies.delete(key);
-    // Copies of the names: a slice would keep the entry's whole text alive.
-    const stamps = structuredClone(stampNames(stored).filter((stamp) => stamp !== EVERYTHING));
-    const version = structuredClone(stored.version);
+    const stamps = detach(stampNames(stored).filter((stamp) => stamp !== EVERYTHING));
+    const version = detach(stored.version);
     const names =
       2 * (key.length + id.length + stored.stamps.length) + stamps.length * STAMP_OVERHEAD;
     try {
@@ -111,7 +110,7 @@ export class MemoryTier {
       const copy = {
         key,
         prefix: policy.entryPrefix,
-        id: structuredClone(id),
+        id: detach(id),
         payload,
         stamps,
         freshUntil,

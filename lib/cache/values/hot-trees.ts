@@ -1,3 +1,4 @@
+import { detach } from '../../client/index.js';
 import type { CacheCall } from '../cache-call.js';
 import { type Parsed, parsePayload, weighTree } from './tree.js';
 
@@ -24,8 +25,7 @@ export function withHotTree({ policy, id }: CacheCall, payload: string): Parsed 
   const known = trees.get(policy.entryPrefix)?.get(id);
   if (known?.payload === payload) return known.parsed;
   misses = (misses + 1) % ADMIT_ONE_IN;
-  // Copies, since a slice would keep the whole text that it was cut from alive.
-  if (misses === 0) admit(policy.entryPrefix, structuredClone(id), structuredClone(payload));
+  if (misses === 0) admit(policy.entryPrefix, detach(id), detach(payload));
   return payload;
 }
 

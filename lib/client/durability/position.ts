@@ -1,3 +1,4 @@
+import { detach } from '../../wire/detach.js';
 import type { Fields } from '../../wire/resp.js';
 
 /** Where a master's stream of writes stood when it answered `INFO`. */
@@ -42,8 +43,8 @@ export function parsePosition(
     info.rdb_last_load_keys_loaded === '0' &&
     Number(info.aof_base_size ?? 0) < EMPTY_AOF_BYTES;
   const hasAofGrown = aofBytes !== undefined && aofBytes > (before?.aofBytes ?? Infinity);
-  // A copy: each string is a slice that would keep the whole reply, in every span of the ledger.
-  return structuredClone({
+  // Each span of the ledger would keep the whole reply otherwise.
+  return detach({
     runId,
     history: info.master_replid,
     offset: Number(info.master_repl_offset),
