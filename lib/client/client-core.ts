@@ -96,6 +96,10 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     return this.isolation.isIsolated;
   }
 
+  get isClosing(): boolean {
+    return this.dispatcher.closeReason !== undefined;
+  }
+
   get bytesRead(): number {
     return this.master.connection?.socket.bytesRead ?? 0;
   }

@@ -44,6 +44,8 @@ export interface FeatureClient {
   readonly isFailingOver: boolean;
   /** Neither most sentinels nor any replica vouches for the master. */
   readonly isIsolated: boolean;
+  /** The app is shutting down, and new calls are refused. */
+  readonly isClosing: boolean;
   readonly isClosed: boolean;
   /** How long the master has kept this client waiting with no progress. Our own queue counts 0. */
   stalledFor(): number;

@@ -147,6 +147,25 @@ describe('with Redis down', () => {
     expect(warnings()).toContainEqual(expect.stringContaining('did not get some evictions'));
   });
 
+  it('a read that a shutdown turns away is not taken for an outage', async () => {
+    const { cache, client, app, warnings } = await start({ shutdownTimeout: '20s' });
+    await cache.set('key', 'old');
+    // Its reply is held, which keeps the client closing.
+    server.relay.stall();
+    const held = client.ping();
+    const closing = app.close();
+    let isRefusing = false;
+    await waitFor(() => {
+      client.ping().catch(() => (isRefusing = true));
+      return isRefusing;
+    });
+
+    expect(await cache.getOrSet('key', () => 'new')).toBe('new');
+    server.relay.resume();
+    await Promise.all([held, closing]);
+    expect(warnings()).toEqual([]);
+  });
+
   it('an eviction after shutdown is warned of', async () => {
     const { cache, app, warnings } = await start();
     await app.close();

@@ -53,7 +53,8 @@ export class CircuitBreaker {
   }
 
   noteFailure(error: Error): void {
-    if (error instanceof RedisSentinelError) return this.trip(this.timeout, 'Redis is away');
+    if (error instanceof RedisSentinelError)
+      return this.trip(this.timeout, this.client.isClosing ? undefined : 'Redis is away');
     // A refusal costs no wait, and a full Redis still has hits to give.
     const [code] = error.message.split(' ');
     this.warnings.once(`refusal ${code}`, `Redis refused a command of the cache: ${error.message}`);
