@@ -6,6 +6,7 @@ import {
   SENTINEL_PORT,
   splitAddresses,
 } from './address.js';
+import { PASSWORD_SETTING } from './duration.js';
 import { readFlag } from './value-schemas.js';
 
 export interface UrlParts {
@@ -64,6 +65,10 @@ export function parseUrl(url: string, option: string): UrlParts {
   const [, secure, suffix, bare] =
     SCHEME.exec(scheme) ?? refuse('it does not start with a known scheme');
   const isSentinel = Boolean(suffix ?? bare);
+  // It would become part of the master's name, which errors and events quote.
+  if ([location, search, fragment].some((part = '') => PASSWORD_SETTING.test(part))) {
+    refuse('it has a password after its host; put that before the @, or in the password option');
+  }
   const query = readQuery(search, refuse);
 
   // Celery repeats the scheme before each sentinel.

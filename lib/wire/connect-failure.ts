@@ -1,5 +1,6 @@
 import { formatAddress } from '../options/address.js';
 import type { Access } from '../options/settings.js';
+import { QUOTED_ARGUMENTS } from './ioredis-internals.js';
 import type { Endpoint } from './socket.js';
 
 /** The steps of getting into a node, in order. */
@@ -27,6 +28,7 @@ interface DialAttempt {
   endpoint: Endpoint;
   kind: NodeKind;
   access: Access;
+  wasReached?: boolean;
 }
 
 const OPTION_NAMES = {
@@ -46,10 +48,9 @@ export function explainFailure(
 ): ConnectFailure {
   if (error instanceof ConnectFailure) return error;
   const { code = '' } = error as NodeJS.ErrnoException;
-  const { endpoint, kind, access } = attempt;
+  const { endpoint, kind, access, wasReached } = attempt;
   const option = OPTION_NAMES[kind];
-  // A server that does not know HELLO quotes its arguments back.
-  const text = error.message.replace(/,? with args beginning with.*/s, '');
+  const text = error.message.replace(QUOTED_ARGUMENTS, '');
   const what =
     code || (typeof access.password === 'string' ? text.replaceAll(access.password, '***') : text);
 
@@ -71,8 +72,8 @@ export function explainFailure(
     return new ConnectFailure('tls', `its certificate is not trusted (${code}); ${fix}`, true);
   }
   if (step === 'tls') {
-    const fix = `if it does not use TLS, turn off ${option.tls}`;
-    return new ConnectFailure(step, `the TLS handshake failed (${what}); ${fix}`);
+    const fix = wasReached ? '' : `; if it does not use TLS, turn off ${option.tls}`;
+    return new ConnectFailure(step, `the TLS handshake failed (${what})${fix}`);
   }
   if (step === 'login') return new ConnectFailure(step, `the password function gave ${what}`);
   if (/^(WRONGPASS|NOAUTH)/.test(text)) {
@@ -89,7 +90,7 @@ export function explainFailure(
     return new ConnectFailure(step, `it refused SELECT (${what}); check db`, isFinal);
   }
   const hungUp = code === 'ECONNRESET' || text.includes('closed');
-  const fix = hungUp && !access.tls ? `; if it expects TLS, set ${option.tls}` : '';
+  const fix = hungUp && !access.tls && !wasReached ? `; if it expects TLS, set ${option.tls}` : '';
   return new ConnectFailure(step, `it took the connection but gave no greeting (${what})${fix}`);
 }
 

@@ -23,6 +23,8 @@ export interface DialOptions {
   pushes?: boolean;
   /** Which of a name's addresses to try first. */
   firstAddress?: number;
+  /** These settings have got in there before, so a failure is not blamed on them. */
+  wasReached?: boolean;
   timeoutMs?: number;
   signal?: AbortSignal;
   /** Told of each step as it begins. */

@@ -52,8 +52,17 @@ export function mapReply(command: Command, map: (reply: unknown) => unknown): vo
   command.transformReply = mapped;
 }
 
-/** Gives an error reply the `command` property that ioredis would. */
+/** How a server that does not know a command quotes its arguments back. */
+export const QUOTED_ARGUMENTS = /,? with args beginning with.*/s;
+const MAY_HOLD_CREDENTIALS = /^(acl|auth|config|hello|migrate|sentinel)$/i;
+
+/** Gives an error reply the `command` property that ioredis would, and no credential. */
 export function attributeError(error: Error, { name, args }: Command): Error {
+  const [quoted] = (MAY_HOLD_CREDENTIALS.test(name) && QUOTED_ARGUMENTS.exec(error.message)) || [];
+  if (quoted) {
+    error.stack = error.stack?.replace(quoted, '');
+    error.message = error.message.replace(quoted, '');
+  }
   return Object.assign(error, { command: { name, args: withoutCredentials(name, args) } });
 }
 
@@ -62,8 +71,7 @@ function withoutCredentials(name: string, args: Command['args']): unknown[] {
     return Command.redactSensitiveArgs(name, args);
   }
   // Older versions cannot tell which of the arguments are secret.
-  const mayHoldSome = /^(acl|auth|config|hello|migrate|sentinel)$/i.test(name);
-  return mayHoldSome ? args.map(() => '[REDACTED]') : args;
+  return MAY_HOLD_CREDENTIALS.test(name) ? args.map(() => '[REDACTED]') : args;
 }
 
 /* eslint-disable @typescript-eslint/unbound-method -- compared, never called */

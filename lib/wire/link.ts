@@ -1,3 +1,4 @@
+import { sameAddress } from '../options/address.js';
 import { backoffDelay, type BackoffSettings } from '../options/backoff.js';
 import { clearTimeout, performance, setTimeout } from './clock.js';
 import { type ConnectFailure, type ConnectStep, explainFailure } from './connect-failure.js';
@@ -33,17 +34,23 @@ export class Link {
   /** Moves on after each miss, as a name may stand for several nodes. */
   private firstAddress = 0;
   private timeoutMs = DIAL_TIMEOUT_MS;
+  private lastReached?: Endpoint;
 
   constructor(
     private readonly options: DialOptions,
     private readonly listener: LinkListener,
   ) {}
 
+  /** Whether the last connection was to this endpoint, which shows that the settings are right. */
+  get wasReached(): boolean {
+    return sameAddress(this.lastReached, this.endpoint);
+  }
+
   /** Why there is no connection: how the last attempt failed, or how far this one has got. */
   explainAbsence(): ConnectFailure | undefined {
     const { endpoint } = this;
     if (!endpoint || this.connection) return undefined;
-    const attempt = { ...this.options, endpoint };
+    const attempt = { ...this.options, endpoint, wasReached: this.wasReached };
     return this.failure ?? explainFailure(new Error('no answer yet'), this.step, attempt);
   }
 
@@ -77,6 +84,7 @@ export class Link {
       signal,
       timeoutMs,
       firstAddress: this.firstAddress,
+      wasReached: this.wasReached,
       onStep: (step) => (this.step = step),
     }).then(
       (connection) => {
@@ -99,6 +107,7 @@ export class Link {
   private adopt(connection: Connection): void {
     const since = performance.now();
     this.connection = connection;
+    this.lastReached = this.endpoint;
     this.failure = undefined;
     this.timeoutMs = DIAL_TIMEOUT_MS;
     connection.onClose = (reason) => {

@@ -123,6 +123,23 @@ it('says that TLS may be the cause even when startupTimeout ends the first attem
   expect(error.message).toMatch(/turn off tls/);
 });
 
+it.each(['refuses', 'hangs up'])('blames no setting when a master that worked %s', async (how) => {
+  const relay = await startRelay(plain.nodes[0]);
+  const { client } = await startApp({
+    ...plain.options(),
+    natMap: (key) => (key.endsWith(`:${plain.nodes[0].port}`) ? relay : null),
+    commandTimeout: '1s',
+  });
+  await relay.close();
+  const rude = createServer((socket) => socket.resetAndDestroy());
+  if (how === 'hangs up') await once(rude.listen(relay.port, '127.0.0.1'), 'listening');
+
+  const error = await failureOf(client.get('k')).finally(() => rude.close());
+
+  expect(error.message).toMatch(/cannot be used/);
+  expect(error.message).not.toMatch(/natMap|TLS/);
+});
+
 it('does not wait for startupTimeout when waiting cannot help', async () => {
   const error = await failureOf(
     startApp({ ...plain.options(), password: 'wrong', startupTimeout: '1h' }),

@@ -104,7 +104,7 @@ export class NodeLink {
     const { masterName } = this.topology;
     const { step, isFinal } = failure;
     const hint =
-      masterName !== undefined && (step === 'dns' || step === 'tcp')
+      masterName !== undefined && !this.link.wasReached && (step === 'dns' || step === 'tcp')
         ? ' If it is running, Sentinel announces an address that this app cannot reach: set natMap, or replica-announce-ip on the nodes.'
         : '';
     const message = `${this.describe(endpoint)} cannot be used by client '${this.context.settings.name}': ${failure.message}.${hint}`;
