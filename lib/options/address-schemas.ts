@@ -8,8 +8,9 @@ import {
   splitAddresses,
 } from './address.js';
 import { show } from './duration.js';
+import { Schema } from './schema.js';
 import type { NatMap } from './settings.js';
-import { isBlank, isRecord, optional, Problem, readNumber } from './value-schemas.js';
+import { defined, isBlank, isRecord, optional, Problem, readNumber } from './value-schemas.js';
 
 const HINT = 'write host:port, or [::1]:port for IPv6';
 
@@ -57,7 +58,23 @@ export function readServer(host: unknown, port: unknown, path: string): Address 
   return { host: address.host, port: number };
 }
 
-export const sentinels = optional((value) => readAddresses(value, SENTINEL_PORT));
+/** Other keys are let be, as an address may be a record from service discovery. */
+const ACCESS_KEY = /user|pass|auth|tls|ssl|family/i;
+const sentinelList = optional((value) => readAddresses(value, SENTINEL_PORT));
+
+export const sentinels = new Schema((value, remarks) => {
+  const strays = [value]
+    .flat()
+    .flatMap((entry) => (isRecord(entry) ? Object.keys(defined(entry)) : []))
+    .filter((key) => ACCESS_KEY.test(key));
+  if (strays.length > 0) {
+    const message =
+      `${[...new Set(strays)].map(show).join(', ')} in an address is ignored; all sentinels ` +
+      'share sentinelUsername, sentinelPassword, sentinelTls and family';
+    remarks.push({ path: [], message, isWarning: true });
+  }
+  return sentinelList.read(value, remarks);
+});
 
 export const preferredReplicas = optional((value) => {
   if (typeof value === 'function') return value as (replica: Address) => boolean;

@@ -41,13 +41,10 @@ export function ignoredOptions(own: ClientLayer, heirs: ClientSettings[], path: 
 
   const isSingle = heirs.every(({ source }) => source.kind === 'server');
   const isOverruled = own.url ?? own.sentinels ?? heirs[0]!.source.kind === 'sentinel';
-  const readsReplicas = heirs.some(({ readFrom }) => readFrom !== 'master');
+  const waitsAtStart = heirs.some(({ startup }) => startup === 'required');
   return [
     ...warning(isOverruled ? given(['host', 'port']) : [], 'sentinels or url is set'),
     ...warning(isSingle ? given(FOR_SENTINEL_ONLY) : [], 'this is a single server, not Sentinel'),
-    ...warning(
-      isSingle || readsReplicas ? [] : given(['preferredReplicas']),
-      "readFrom is 'master'",
-    ),
+    ...warning(waitsAtStart ? [] : given(['startupTimeout']), "startup is not 'required'"),
   ];
 }

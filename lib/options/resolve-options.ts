@@ -27,6 +27,11 @@ export function resolveOptions(
   const base = expand(top, '');
   // Given even if the options are then refused: a variable with the wrong name may be the cause.
   const warnings = new Set(unheededNotes(envNotesOf(options), base));
+  const noteIgnored = (layer: ClientLayer, heirs: ClientSettings[], path: string): void => {
+    // A stub's settings are not the ones that the app runs with.
+    if (heirs.some(({ name }) => isStubbed(name))) return;
+    for (const warning of ignoredOptions(layer, heirs, path)) warnings.add(warning);
+  };
   try {
     const all = Object.entries<ClientLayer>({ [DEFAULT_CLIENT]: {}, ...clients }).map(
       ([name, own]) => {
@@ -35,11 +40,11 @@ export function resolveOptions(
         const notes = envNotesOf((options as RedisSentinelOptions).clients?.[name]);
         for (const note of unheededNotes(notes, layer)) warnings.add(note);
         const settings = toSettings(name, isStubbed(name) ? stubbed(layer) : layer, path);
-        for (const warning of ignoredOptions(own, [settings], path)) warnings.add(warning);
+        noteIgnored(own, [settings], path);
         return settings;
       },
     );
-    for (const warning of ignoredOptions(top, all, '')) warnings.add(warning);
+    noteIgnored(top, all, '');
     return new Map(all.map((settings) => [settings.name, settings]));
   } finally {
     for (const warning of warnings) warn(warning);

@@ -9,7 +9,8 @@ export function storeClientOf(client: unknown, store: string): FeatureClient {
   throw invalidOption(
     `client of ${store}`,
     'give a RedisSentinelClient, as injected by that class or by getRedisToken(name). A ' +
-      'connection from createConnection() or duplicate() will not do.',
+      'connection from createConnection() or duplicate() will not do, nor will a stub: in a ' +
+      "test without Redis, keep the client and give it startup: 'lazy'.",
   );
 }
 

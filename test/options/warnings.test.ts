@@ -53,7 +53,11 @@ it.each<[object, RegExp]>([
   [{ sentinels, host: 'b', port: 'junk' }, /^host, port: ignored, since sentinels or url/],
   [{ sentinels, clients: { a: { port: 1 } } }, /^clients\.a\.port: ignored/],
   [{ url, masterName: 'm', readFrom: 'replica' }, /^masterName, readFrom: ignored.*single server/],
-  [{ sentinels, preferredReplicas: 'b' }, /^preferredReplicas: ignored, since readFrom/],
+  [{ url, startup: 'lazy', startupTimeout: '1s' }, /^startupTimeout: ignored, since startup/],
+  [
+    { sentinels: ['a', 'b'].map((host) => ({ host, password: 'p' })) },
+    /^Option sentinels: 'password' in an address is ignored.*sentinelPassword/,
+  ],
   [redisOptionsFromEnv({ REDIS_URL: url, REDIS_HOST: 'b' }), /REDIS_HOST.*since REDIS_URL/],
   [
     redisOptionsFromEnv({ REDIS_URL: 'redis://:p@a', REDIS_PASSWORD_FILE: 'none' }),
@@ -79,6 +83,9 @@ it('keeps a doubtful number as milliseconds', () => {
 it.each<object>([
   { url, commandTimeout: '5ms', shutdownTimeout: 0, cache: { ttl: 90_000 }, readFrom: 'master' },
   { url, masterName: 'm', clients: { a: { sentinels } } },
+  { url, startupTimeout: '1s', clients: { a: { startup: 'lazy' } } },
+  // `readPipeline()` reads from replicas whatever `readFrom` says.
+  { sentinels, preferredReplicas: 'b', maxReplicaLag: '1s' },
   { sentinels, masterName: 'm', clients: { a: { url } } },
   { ...redisOptionsFromEnv({ REDIS_URL: url, REDIS_DATABASE: '3' }), db: 3 },
   { ...fromEnv({ REDIS_POOL_SIZE: '4', REDIS_DB_2: '2' }), poolSize: 4 },
@@ -93,4 +100,16 @@ it.each<object>([
   }),
 ])('has nothing to say of %j', (options) => {
   expect(warningsOf(options)).toEqual([]);
+});
+
+it('has nothing to say of the options of a client that a test has replaced', () => {
+  const warnings: string[] = [];
+
+  resolveOptions(
+    { masterName: 'm', startupTimeout: '1s' },
+    (message) => warnings.push(message),
+    () => true,
+  );
+
+  expect(warnings).toEqual([]);
 });

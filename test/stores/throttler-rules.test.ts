@@ -120,6 +120,7 @@ it('names what is wrong with its input', async () => {
   expect(() => new RedisThrottlerStorage(service.createConnection() as never)).toThrow(
     /give a RedisSentinelClient/,
   );
+  expect(() => new RedisThrottlerStorage({} as never)).toThrow(/a stub.*startup: 'lazy'/);
   expect(() => new RedisThrottlerStorage(client, { whenDown: 'deny' as never })).toThrow(
     /whenDown of RedisThrottlerStorage: 'deny'/,
   );
