@@ -6,7 +6,7 @@ import { ensureBuildDependencies } from './dependencies.js';
 
 const LIBRARY = ['lib', 'tsconfig.json', 'tsconfig.build.json'];
 const TARGETS = {
-  code: { inputs: LIBRARY, output: 'dist', files: /\.js(on)?$/ },
+  code: { inputs: LIBRARY, output: 'dist', files: /\.(c?js|json)$/ },
   types: { inputs: LIBRARY, output: 'dist', files: /\.d\.ts$/ },
   sample: { inputs: ['sample'], output: 'sample/dist', files: /\.js$/ },
 };

@@ -4,6 +4,7 @@ import { chmodSync, readFileSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { rolldown } from 'rolldown';
 import { root } from '../commands.js';
+import { QUICK_IMPORTS } from './quick-imports.js';
 import { writeFile } from './stamps.js';
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
@@ -21,13 +22,18 @@ const REQUIRE_IN_PLACE = {
 
 /** Builds ESM and CommonJS: each alone fails under the default jest of one Nest major. */
 export async function build() {
-  await Promise.all([bundle('esm', [...entryPoints, ...programs]), bundle('cjs', entryPoints)]);
+  await Promise.all([
+    bundle('esm', entryPoints, [QUICK_IMPORTS]),
+    bundle('cjs', entryPoints, [REQUIRE_IN_PLACE]),
+    // By itself, since what it shared would cut the library into more files.
+    bundle('esm', programs),
+  ]);
   writeFile(join(root, 'dist/cjs/package.json'), '{ "type": "commonjs" }\n');
   // npm does this when it links a command, but not again after a rebuild.
   for (const program of programs) chmodSync(join(root, program), 0o755);
 }
 
-async function bundle(format, files) {
+async function bundle(format, files, plugins = []) {
   const names = files.map((file) => /dist\/esm\/(.*)\.js$/.exec(file)[1]);
   const bundler = await rolldown({
     cwd: root,
@@ -44,7 +50,7 @@ async function bundle(format, files) {
     format,
     dir: join(root, 'dist', format),
     chunkFileNames: 'chunks/[name].js',
-    plugins: format === 'cjs' ? [REQUIRE_IN_PLACE] : [],
+    plugins,
     comments: { jsdoc: false },
     // One other character makes Node decode and parse the whole file the slow way.
     charset: 'ascii',

@@ -53,14 +53,16 @@ const ARITIES: [number, string][] = [
 ];
 const KEY_AT_LEAST = -2;
 
-const BY_NAME = new Map(
-  ARITIES.flatMap(([arity, names]) => names.split(/\s+/).map((name) => [name, arity] as const)),
-);
+/** Made when first needed, which keeps it out of the time of an import. */
+let byName: Map<string, number> | undefined;
 
 export function arityOf(name: string, [first]: CommandArgs): number {
+  byName ??= new Map(
+    ARITIES.flatMap(([arity, names]) => names.split(/\s+/).map((one) => [one, arity] as const)),
+  );
   const hasSubcommands = name === 'xgroup' || name === 'xinfo';
   const fullName = hasSubcommands ? `${name}|${String(first).toLowerCase()}` : name;
-  return BY_NAME.get(fullName) ?? KEY_AT_LEAST;
+  return byName.get(fullName) ?? KEY_AT_LEAST;
 }
 
 export function fitsArity(arity: number, { length }: CommandArgs): boolean {
