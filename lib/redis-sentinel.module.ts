@@ -1,4 +1,5 @@
 import {
+  type BeforeApplicationShutdown,
   type DynamicModule,
   type FactoryProvider,
   Inject,
@@ -37,7 +38,9 @@ import { RedisRepositoryModule } from './repository/repository.module.js';
 import type { EntityClass } from './repository/repository-types.js';
 
 @Module({})
-export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown {
+export class RedisSentinelModule
+  implements OnModuleInit, BeforeApplicationShutdown, OnApplicationShutdown
+{
   static forRoot(given: RedisSentinelModuleOptions = {}): DynamicModule {
     if (typeof given !== 'object') {
       throw invalidOption(
@@ -134,6 +137,10 @@ export class RedisSentinelModule implements OnModuleInit, OnApplicationShutdown 
       );
       throw error;
     }
+  }
+
+  beforeApplicationShutdown(): void {
+    for (const core of this.registry.all) core.expectClose();
   }
 
   async onApplicationShutdown(): Promise<void> {

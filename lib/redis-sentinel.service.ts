@@ -45,7 +45,7 @@ export class RedisSentinelService {
    * like. It follows failovers and is closed with the app, but keeps ioredis's rules for resending.
    */
   createConnection(name?: string, ioredisOptions?: RedisConnectionOptions): Redis {
-    return new DedicatedConnection(this.registry.get(name), '', ioredisOptions);
+    return DedicatedConnection.create(this.registry.get(name), '', ioredisOptions);
   }
 
   /** What the app now believes of the named client's master group. It asks no server. */

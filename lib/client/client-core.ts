@@ -10,6 +10,7 @@ import { type Cancel, pollUntil } from '../wire/timers.js';
 import type { ScriptRequest } from './calls/script-call.js';
 import { Prefixes } from './commands/prefixes.js';
 import type { ConnectionOwner, DedicatedConnection } from './dedicated/dedicated-connection.js';
+import { endStranded } from './dedicated/stranded.js';
 import { type KeyListener, KeyTracker, type KeyTracking } from './connections/key-tracker.js';
 import { type Listener, Subscriber } from './connections/subscriber.js';
 import { SubscriptionCommands } from './connections/subscription-commands.js';
@@ -47,6 +48,7 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
   private readonly isolation: IsolationMonitor;
   private readonly watchers = new Set<ClientWatcher>();
   private lastConnection?: Connection;
+  private stopEndingStranded?: Cancel;
 
   constructor(
     readonly context: ClientContext,
@@ -202,6 +204,11 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     });
   }
 
+  /** Other modules begin to shut down, and must not wait for ever on a Redis that is gone. */
+  expectClose(): void {
+    if (!this.isClosed) this.stopEndingStranded ??= endStranded(this.open, this.context);
+  }
+
   /** Takes no new calls, lets those under way finish for up to `ms`, and closes everything. */
   async close(ms: number): Promise<void> {
     const { dispatcher, master, pool } = this;
@@ -212,6 +219,7 @@ export class ClientCore implements FeatureClient, ConnectionOwner {
     }, ms);
 
     this.isClosed = true;
+    this.stopEndingStranded?.();
     dispatcher.reads?.close(SHUTTING_DOWN);
     pool.close(SHUTTING_DOWN);
     master.close(SHUTTING_DOWN);

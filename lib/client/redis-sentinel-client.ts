@@ -174,7 +174,10 @@ export class RedisSentinelClient extends Redis {
     override?: Override,
   ): ReturnType<typeof Redis.prototype.duplicate<Override>> {
     const { keyPrefix, channelPrefix } = this[CORE].context.settings;
-    return new DedicatedConnection(this[CORE], channelPrefix, { keyPrefix, ...override }) as never;
+    return DedicatedConnection.create(this[CORE], channelPrefix, {
+      keyPrefix,
+      ...override,
+    }) as never;
   }
 
   /** The module connects by itself. This only waits for that, up to `commandTimeout`. */

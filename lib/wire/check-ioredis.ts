@@ -1,6 +1,7 @@
 import { Command, Redis } from 'ioredis';
 import { RedisSentinelError } from '../errors.js';
 import { asFlat, quickened, speedUpScript } from './ioredis-commands.js';
+import { firstUnanswered, makeEndable, onGiveUp, redactErrors } from './ioredis-connection.js';
 import { commandBytes, mapReply, repliesInText } from './ioredis-internals.js';
 import { Batches } from './ioredis-pipeline.js';
 
@@ -42,6 +43,16 @@ const ASSUMPTIONS: Record<string, () => boolean> = {
       .get('a')
       .exec();
     return String(sent.map(({ name }) => name)) === 'multi,get,exec';
+  },
+  'end a connection'() {
+    const owner = new Redis({ lazyConnect: true });
+    let hasGivenUp = false;
+    onGiveUp(owner, () => (hasGivenUp = true));
+    redactErrors(owner);
+    owner.status = 'reconnecting';
+    makeEndable(owner);
+    owner.disconnect();
+    return hasGivenUp && firstUnanswered(owner) === undefined;
   },
 };
 

@@ -4,6 +4,7 @@
  */
 import { Socket } from 'node:net';
 import { AbstractConnector, type Command, type Redis, type RedisOptions } from 'ioredis';
+import { attributeError } from './ioredis-internals.js';
 
 /** Where a stock connection gets its sockets. */
 export interface SocketSource {
@@ -75,8 +76,11 @@ export class Connector extends AbstractConnector {
 
 interface Insides {
   commandQueue: { peekFront(): { command: Command } | undefined };
+  /** What a lost socket had not answered, until it is sent again. */
+  prevCommandQueue?: { shift(): { command: Command } | undefined } | null;
   condition: { auth?: unknown };
   flushQueue(error: Error, options?: { offlineQueue?: boolean }): void;
+  handleReconnection(error: Error, item: { command: Command }): void;
 }
 
 const insidesOf = (redis: Redis): Insides => redis as unknown as Insides;
@@ -98,8 +102,24 @@ export function onGiveUp(redis: Redis, listener: (error: Error) => void): void {
   const flush = insides.flushQueue.bind(insides);
   insides.flushQueue = (error, options) => {
     flush(error, options);
-    if (options?.offlineQueue !== false) listener(error);
+    if (options?.offlineQueue === false) return;
+    // ioredis forgets these if it ends during a handshake.
+    const lost = redis.status === 'end' ? insides.prevCommandQueue : undefined;
+    for (let item; (item = lost?.shift());) item.command.reject(error);
+    listener(error);
   };
+}
+
+/** Call it before `disconnect()`, which between two attempts would neither end nor reject anything. */
+export function makeEndable(redis: Redis): void {
+  if (redis.status === 'reconnecting') redis.status = 'wait';
+}
+
+/** ioredis 5 puts a command's arguments into its error, the password of a login too. */
+export function redactErrors(redis: Redis): void {
+  const insides = insidesOf(redis);
+  const handle = insides.handleReconnection.bind(insides);
+  insides.handleReconnection = (error, item) => handle(attributeError(error, item.command), item);
 }
 
 export function isInPipeline(command: Command): boolean {

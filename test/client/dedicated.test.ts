@@ -19,6 +19,36 @@ it('reconnects after disconnect(true) while it connects, and ends after disconne
   expect((await failureOf(ended.ping())).message).toBe('Connection is closed.');
 });
 
+it.each(['close', 'stall'] as const)('ends on disconnect() after a %s of Redis', async (how) => {
+  const { service } = await server.start();
+  const own = service.createConnection();
+  await own.ping();
+  const owed = failureOf(own.blpop('none', 0));
+  const stage = how === 'close' ? 'reconnecting' : 'connect';
+  const ended = new Promise((resolve) => own.once('end', resolve));
+  own.once(stage, () => own.disconnect());
+
+  void server.relay[how]();
+  server.relay.hangUp();
+
+  await ended;
+  expect((await owed).message).toBe('Connection is closed.');
+});
+
+it('warns of an address that it does not go to, but not for a copy of itself', async () => {
+  const { client, service, log } = await server.start();
+  const before = log.length;
+
+  const own = service.createConnection('default', { host: 'elsewhere.invalid', port: 1 });
+  const all = [own, own.duplicate(), client.duplicate({ role: 'slave' }), client.duplicate()];
+
+  expect(await Promise.all(all.map((one) => one.ping()))).toEqual(all.map(() => 'PONG'));
+  expect(log.slice(before)).toEqual([
+    expect.stringMatching(/^warn: host, port: ignored/),
+    expect.stringMatching(/^warn: role: ignored/),
+  ]);
+});
+
 it("keeps ioredis's errors and limits when nothing listens", async () => {
   const { service } = await server.start();
   await server.relay.close();

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { inspect } from 'node:util';
 import { afterAll, afterEach, beforeAll, expect, it, jest } from '@jest/globals';
 import * as ioredis5 from 'ioredis5';
 import { waitFor } from '../support/wait-for.js';
@@ -35,6 +37,26 @@ it('keeps the arguments of a command that can hold a password out of its error',
   const error = await failureOf(client.config('SET', 'requirepas', 'hunter2'));
 
   expect(JSON.stringify(error.command)).not.toContain('hunter2');
+});
+
+it('keeps a refused password out of the errors of a connection for another library', async () => {
+  const { service } = await startApp(redis.options());
+  const own = service.createConnection('default', { username: 'nobody', password: 'hunter2' });
+
+  const [[event], failure] = await Promise.all([once(own, 'error'), failureOf(own.get('k'))]);
+
+  expect(event.message).toMatch(/^WRONGPASS/);
+  expect(inspect([event, failure], { depth: 10 })).not.toContain('hunter2');
+});
+
+it('cuts the arguments that a server quotes back from a command that can hold a password', async () => {
+  const { client, service } = await startApp(redis.options());
+
+  for (const connection of [client, service.createConnection()]) {
+    const error = await failureOf(connection.call('SENTINEL', 'SET', 'm', 'auth-pass', 'hunter2'));
+    expect(error.message).toBe("ERR unknown command 'SENTINEL'");
+    expect(inspect(error, { depth: 10 })).not.toContain('hunter2');
+  }
 });
 
 it('prefixes, once, the keys that its older table does not know', async () => {

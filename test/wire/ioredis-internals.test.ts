@@ -161,3 +161,13 @@ it('names the assumption that another ioredis breaks, and the versions that work
     changed.mockRestore();
   }
 });
+
+it('refuses an ioredis whose connections do not end as a shutdown needs', () => {
+  const changed = jest.spyOn(Redis.prototype, 'disconnect').mockImplementation(() => {});
+
+  try {
+    expect(checkIoredis).toThrow(/ioredis does not end a connection/);
+  } finally {
+    changed.mockRestore();
+  }
+});

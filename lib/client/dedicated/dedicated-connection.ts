@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { Command, Redis, type RedisOptions } from 'ioredis';
-import { outcomeUnknown } from '../../errors.js';
+import { outcomeUnknown, unavailable } from '../../errors.js';
 import { backoffDelay } from '../../options/backoff.js';
 import { waitForReplicas } from '../../options/options-schema.js';
 import type { RedisClientOptions } from '../../options/options-types.js';
@@ -12,7 +12,9 @@ import {
   firstUnanswered,
   interceptReply,
   isInPipeline,
+  makeEndable,
   onGiveUp,
+  redactErrors,
   replaceWithError,
   setPassword,
   startsBatch,
@@ -47,6 +49,8 @@ type Sending = Parameters<Redis['sendCommand']>;
 
 const RECONNECT = { delay: 5, factor: 2, maxDelay: 250, jitter: 0.5 };
 const MESSAGE_EVENT = /^[ps]?message(Buffer)?$/;
+/** Where a connection goes, and by what way, is the client's to say. */
+const OVERRULED = ['host', 'port', 'path', 'sentinels', 'name', 'role', 'tls'] as const;
 const HANDSHAKE = /^(auth|client|hello|info|readonly|select)$/;
 
 /**
@@ -70,8 +74,31 @@ export class DedicatedConnection extends Redis {
   /** From the end of a handshake until `ready`, ioredis renews subscriptions and sends what waited. */
   #hasAnnouncedReady = false;
   #hasReportedOutage = false;
+  #wasReady = false;
+  #isAbandoned = false;
 
-  constructor(owner: ConnectionOwner, channelPrefix: string, options: RedisConnectionOptions = {}) {
+  /** For options that come from the app, and not from another connection. */
+  static create(
+    owner: ConnectionOwner,
+    channelPrefix: string,
+    options: RedisConnectionOptions = {},
+  ): DedicatedConnection {
+    const { reporter, settings } = owner.context;
+    const ignored = OVERRULED.filter((name) => options[name] && options[name] !== 'master');
+    if (ignored.length > 0) {
+      reporter.warn(
+        `${ignored.join(', ')}: ignored, since a connection of client '${settings.name}' goes to ` +
+          "that client's master. For another server, add a named client.",
+      );
+    }
+    return new DedicatedConnection(owner, channelPrefix, options);
+  }
+
+  private constructor(
+    owner: ConnectionOwner,
+    channelPrefix: string,
+    options: RedisConnectionOptions,
+  ) {
     const { context } = owner;
     const { settings, topology } = context;
     const { username, password, tls } = settings.access;
@@ -119,6 +146,7 @@ export class DedicatedConnection extends Redis {
       );
     }
     onGiveUp(this, (error) => this.#held.takeAll().forEach(({ command }) => command.reject(error)));
+    redactErrors(this);
     owner.open.add(this);
     // The module logs an outage once; without a listener ioredis would print each attempt.
     this.on('error', () => {});
@@ -137,8 +165,16 @@ export class DedicatedConnection extends Redis {
     // The promise of `monitor()` waits for nothing else.
     const isAwaited = this.options.monitor && (this.status as string) !== 'monitoring';
     if (isAwaited) this.emit('error', new Error('Connection is closed.'));
+    makeEndable(this);
     this.disconnect();
     this.#connector.shutDown();
+  }
+
+  /** Later calls get an error of ours: on that of ioredis, BullMQ 5 would try again without a pause. */
+  abandon(): void {
+    this.#isAbandoned = true;
+    this.#owner.open.delete(this);
+    this.shutDown();
   }
 
   override duplicate(override?: Partial<RedisOptions>): never {
@@ -148,10 +184,15 @@ export class DedicatedConnection extends Redis {
 
   override disconnect(reconnect?: boolean): void {
     this.#delayed?.open();
+    if (!reconnect && this.#wasReady) makeEndable(this);
     super.disconnect(reconnect);
   }
 
   override sendCommand(...[command, stream]: Sending): unknown {
+    if (this.#isAbandoned && command.name !== 'quit') {
+      command.reject(unavailable(command.name, 'the app is shutting down, and Redis is away.'));
+      return command.promise;
+    }
     const isTaken =
       this.#delayed && this.#isNewCall(command) && this.#delayed.takes(command, stream);
     if (!isTaken) this.#send(command, stream);
@@ -183,7 +224,11 @@ export class DedicatedConnection extends Redis {
       if (this.#hasReportedOutage) return false;
       this.#hasReportedOutage = true;
     }
+    // A closed BullMQ 5 queue that never got through makes an unhandled rejection of its end.
+    const hasOnlyFailed = event === 'end' && this.#hasReportedOutage && !this.#wasReady;
+    if (hasOnlyFailed && this.#owner.isClosed) return false;
     if (event === 'ready') {
+      this.#wasReady = true;
       this.#hasReportedOutage = false;
       this.#hasAnnouncedReady = true;
       this.#release();
