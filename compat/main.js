@@ -5,7 +5,7 @@ import { ensureRedisServer } from '../scripts/redis-server.js';
 import { FreshApp } from './fresh-app.js';
 import { GettingStarted } from './getting-started.js';
 import { APPS, untestedPeers } from './matrix.js';
-import { commitSnapshot, installNode, packTarball } from './sources.js';
+import { canInstallNode, commitSnapshot, installNode, packTarball } from './sources.js';
 import { Workspace } from './workspace.js';
 
 const filters = process.argv.slice(2);
@@ -22,9 +22,13 @@ const apps = APPS.filter(({ name }) => isPicked(name)).map((row) => new FreshApp
 const tally = { passed: 0, failed: 0 };
 
 const tarball = step('pack', () => packTarball(workspace));
+const hasNodes = canInstallNode();
+if (!hasNodes) console.log(`Without micromamba, every app runs on this Node, ${process.version}.`);
 const nodes = [...new Set(apps.map(({ row }) => row.node))].map((version) => ({
   version,
-  bin: step(`install Node ${version}`, () => installNode(workspace, version)),
+  bin: hasNodes
+    ? step(`install Node ${version}`, () => installNode(workspace, version))
+    : undefined,
 }));
 
 const builds = apps.map((app) => {
@@ -57,7 +61,7 @@ if (page) await Promise.allSettled([step('getting-started: run', () => page.run(
 await Promise.all(
   nodes.map(async ({ version, bin }) => {
     for (const { app, compiled } of builds.filter(({ app }) => app.row.node === version)) {
-      const title = `${app.row.name}: run on Node ${version}`;
+      const title = `${app.row.name}: run on Node ${hasNodes ? version : process.versions.node}`;
       await Promise.allSettled([step(title, (dir) => app.test(dir), bin, compiled)]);
     }
   }),

@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 export const manifest = JSON.parse(readFileSync(new URL('../package.json', import.meta.url)));
 
 /** An app's Node goes with its other versions, so each Nest major runs on both. */
-const NODE = { lowest: `${manifest.engines.node.replace('>=', '')}.0`, newest: '24' };
+const NODE = { lowest: manifest.engines.node.replace('>=', ''), newest: '24' };
 
 /** Peers that the package never imports: it only has their shape. Any version installs beside it. */
 const SHAPES = { '@nestjs/throttler': '^6', keyv: '^5' };

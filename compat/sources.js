@@ -1,8 +1,8 @@
 // What the apps are made from: the package in its two forms, and the Node versions.
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { root } from '../scripts/commands.js';
+import { runs } from '../scripts/debian-packages.js';
 import { manifest } from './matrix.js';
 
 export const INSTALL = ['npm', 'install', '--include=dev', '--no-audit', '--no-fund'];
@@ -26,17 +26,17 @@ export async function commitSnapshot(workspace) {
   return `git+${pathToFileURL(repository)}`;
 }
 
-/** Resolves to the folder that holds this version's `node`. */
+/** Whether `installNode` can work here. */
+export const canInstallNode = () => runs('micromamba');
+
+/** Takes conda-forge's build, and resolves to the folder that holds its `node`. */
 export async function installNode(workspace, version) {
   const dir = join(workspace.dir, `node-${version}`);
-  mkdirSync(dir);
-  // The package fetches its binary in an install script.
-  const project = { dependencies: { node: version }, allowScripts: { node: true } };
-  writeFileSync(join(dir, 'package.json'), JSON.stringify(project));
-  await workspace.run(dir, [...INSTALL, '--ignore-scripts=false']);
+  const from = ['--override-channels', '--channel', 'conda-forge', `nodejs=${version}`];
+  await workspace.run(workspace.dir, ['micromamba', 'create', '--yes', '--prefix', dir, ...from]);
 
-  const bin = join(dir, 'node_modules', 'node', 'bin');
+  const bin = join(dir, 'bin');
   const found = await workspace.run(dir, ['node', '--version'], { bin });
-  if (!found.startsWith(`v${version}`)) throw new Error(`Wanted Node ${version}, got ${found}`);
+  if (!found.startsWith(`v${version}.`)) throw new Error(`Wanted Node ${version}, got ${found}`);
   return bin;
 }
