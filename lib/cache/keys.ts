@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { invalidOption } from '../errors.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import type { ValueCodec } from '../options/value-codecs.js';
 import { Unwritable } from '../values/value-writer.js';
 import { writeArguments } from './values/cache-dialect.js';

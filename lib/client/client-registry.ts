@@ -1,7 +1,7 @@
 import { invalidOption } from '../errors.js';
 import type { Reporter } from '../events.js';
-import { show } from '../options/duration.js';
 import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
+import { show } from '../options/show.js';
 import { TopologyRegistry } from '../topology/topology-registry.js';
 import type { ClientCore } from './client-core.js';
 import { createContext } from './context.js';

@@ -1,4 +1,5 @@
-import { type Duration, show } from '../options/duration.js';
+import { type Duration } from '../options/duration.js';
+import { show } from '../options/show.js';
 import {
   group,
   integer,

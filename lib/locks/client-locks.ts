@@ -1,6 +1,6 @@
 import { type FeatureClient, performance, sleep } from '../client/index.js';
 import { RedisSentinelError, unavailable } from '../errors.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import { LockLease } from './lock-lease.js';
 import { checkLockName, type HeldLock, type LockSettings } from './lock-options.js';
 import { LockStore } from './lock-store.js';

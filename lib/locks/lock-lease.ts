@@ -1,6 +1,6 @@
 import { performance } from '../client/index.js';
 import { RedisSentinelError } from '../errors.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import { LazyTimer } from './lazy-timer.js';
 import { checkedController, LazyHeldLock } from './lease-signal.js';
 import type { HeldLock } from './lock-options.js';

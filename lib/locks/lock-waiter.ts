@@ -1,6 +1,6 @@
 import { afterReading, performance, setImmediate } from '../client/index.js';
 import { RedisSentinelError, unavailable } from '../errors.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import { LazyTimer } from './lazy-timer.js';
 import { isOutage, type LockAnswer, type LockClaim, type LockStore } from './lock-store.js';
 

@@ -1,7 +1,7 @@
 import { invalidOption, RedisSentinelError } from '../errors.js';
 import { isInTestRunner } from '../methods/test-runner.js';
 import { type AsyncMethodDecorator, wrapMethod } from '../methods/wrap-method.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import { type LockedOptions, lockedSettings } from './lock-options.js';
 import { lockedMethods, LockRegistry, LOCKS, type WithLocks } from './lock-registry.js';
 import { RedisLocks } from './redis-locks.service.js';

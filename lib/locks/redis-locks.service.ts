@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { invalidOption } from '../errors.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import { type HeldLock, type LockOptions, lockSettings } from './lock-options.js';
 import { LockRegistry } from './lock-registry.js';
 

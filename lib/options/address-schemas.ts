@@ -7,9 +7,9 @@ import {
   SENTINEL_PORT,
   splitAddresses,
 } from './address.js';
-import { show } from './duration.js';
 import { Schema } from './schema.js';
 import type { NatMap } from './settings.js';
+import { show } from './show.js';
 import { defined, isBlank, isRecord, optional, Problem, readNumber } from './value-schemas.js';
 
 const HINT = 'write host:port, or [::1]:port for IPv6';

@@ -1,4 +1,5 @@
-import { type Duration, DURATION_HINT, parseDuration, show } from './duration.js';
+import { type Duration, DURATION_HINT, parseDuration } from './duration.js';
+import { show } from './show.js';
 import {
   flag,
   group,

@@ -1,8 +1,8 @@
 import { invalidOption } from '../errors.js';
 import { parseAddress } from './address.js';
-import { show } from './duration.js';
 import { ENV_NOTES, noteLookalikes } from './env-notes.js';
 import type { Password, RedisSentinelOptions } from './options-types.js';
+import { show } from './show.js';
 import { readTextFile } from './text-file.js';
 import { hasPassword } from './url.js';
 import { check, defined, flag, integer } from './value-schemas.js';

@@ -2,9 +2,9 @@ import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { natMap, preferredReplicas, sentinels } from './address-schemas.js';
 import type { BackoffSettings } from './backoff.js';
 import { cacheDefaultsSchema } from './cache-options.js';
-import { show } from './duration.js';
 import type { Password } from './options-types.js';
 import { recordOf, Schema } from './schema.js';
+import { show } from './show.js';
 import { codecs } from './value-codecs.js';
 import {
   backoff,

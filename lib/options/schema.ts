@@ -3,7 +3,7 @@
  * every reader here words its own messages anyway.
  */
 import { invalidOption } from '../errors.js';
-import { show } from './duration.js';
+import { show } from './show.js';
 
 /** Something to say about the value at `path`: why it is refused, or why it looks like a slip. */
 export interface Remark {

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { invalidOption } from '../errors.js';
-import { show } from './duration.js';
+import { show } from './show.js';
 
 /** Text as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
 export function decodeText(bytes: Buffer): string {

@@ -6,7 +6,7 @@ import {
   SENTINEL_PORT,
   splitAddresses,
 } from './address.js';
-import { PASSWORD_SETTING } from './duration.js';
+import { PASSWORD_SETTING } from './show.js';
 import { readFlag } from './value-schemas.js';
 
 export interface UrlParts {

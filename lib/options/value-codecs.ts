@@ -1,4 +1,4 @@
-import { show } from './duration.js';
+import { show } from './show.js';
 import { isRecord, optional, Problem } from './value-schemas.js';
 
 /** How the cache and repositories store the instances of a class. */

@@ -1,6 +1,7 @@
 import type { BackoffSettings } from './backoff.js';
-import { DURATION_HINT, MAX_TIMER_MS, parseDuration, show } from './duration.js';
+import { DURATION_HINT, MAX_TIMER_MS, parseDuration } from './duration.js';
 import { group, isRecord, type Remark, Schema } from './schema.js';
+import { show } from './show.js';
 
 export { check, custom, group, isRecord, listOf, type ValueOf, text } from './schema.js';
 

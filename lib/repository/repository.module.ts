@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import { FeatureClients } from '../client/index.js';
 import { invalidOption } from '../errors.js';
-import { show } from '../options/duration.js';
+import { show } from '../options/show.js';
 import { schemaOf } from './entity/entity-schema.js';
 import { RedisRepository } from './redis-repository.js';
 import type { EntityClass } from './repository-types.js';

@@ -1,6 +1,6 @@
 import { setImmediate } from '../../client/index.js';
 import { invalidOption } from '../../errors.js';
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import type { CacheCall, CallBatch } from '../cache-call.js';
 import type { LoaderRunner } from './loader-runner.js';
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import { isRecord, Problem } from '../../options/value-schemas.js';
 import type { Bytes } from '../../client/index.js';
 import { isWellFormed } from '../codecs/scalar-codecs.js';

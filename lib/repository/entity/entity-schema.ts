@@ -1,6 +1,6 @@
 import type { FeatureClient } from '../../client/index.js';
 import { invalidOption } from '../../errors.js';
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import { check, group, optional, Problem } from '../../options/value-schemas.js';
 import { isWellFormed } from '../codecs/scalar-codecs.js';
 import { RESERVED_PREFIX } from '../layout.js';

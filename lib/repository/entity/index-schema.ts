@@ -1,4 +1,4 @@
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import { isRecord, optional, Problem } from '../../options/value-schemas.js';
 import type { TypeName } from '../codecs/scalar-codecs.js';
 import { invalidEntity } from '../repository-errors.js';

@@ -1,4 +1,5 @@
-import { DURATION_HINT, parseDuration, show } from '../../options/duration.js';
+import { DURATION_HINT, parseDuration } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import { check, isRecord, mindingUnit, optional, Problem } from '../../options/value-schemas.js';
 import { invalidEntity, kindOf } from '../repository-errors.js';
 

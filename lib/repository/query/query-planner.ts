@@ -1,4 +1,4 @@
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import { isRecord } from '../../options/value-schemas.js';
 import type { EntityCodec } from '../entity/entity-codec.js';
 import type { EntitySchema } from '../entity/entity-schema.js';

@@ -1,5 +1,5 @@
 import { outcomeUnknown, RedisSentinelError, unavailable } from '../../errors.js';
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import type { Bytes, LuaScript } from '../../client/index.js';
 import { type Change, type Draft, hashOf, type EntityProperties } from '../entity/entity-codec.js';
 import { type TtlChange, TtlReader } from '../entity/write-options.js';

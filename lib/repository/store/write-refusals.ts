@@ -1,5 +1,5 @@
 import type { RedisSentinelError } from '../../errors.js';
-import { show } from '../../options/duration.js';
+import { show } from '../../options/show.js';
 import type { Change } from '../entity/entity-codec.js';
 import type { EntitySchema } from '../entity/entity-schema.js';
 import { labelOf } from '../entity/index-schema.js';
