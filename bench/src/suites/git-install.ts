@@ -3,10 +3,8 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { FIRST_RELEASE, repository } from '../harness/commits.js';
 import { printTable, printTarget } from '../harness/report.js';
-
-const FIRST_RELEASE = '72fb27b';
-const repository = new URL('../../..', import.meta.url).href.replace(/\/$/, '');
 
 /** In seconds. The shell's `time` counts the CPU of child processes, which Node cannot. */
 function install(commit: string): { elapsed: number; cpu: number } {
