@@ -49,6 +49,12 @@ export class CacheRegistry implements OnApplicationShutdown {
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await Promise.all([...this.#caches.values()].map((cache) => cache.drain()));
+    const clients = this.#clients;
+    // The other half is for the evictions that stand in for what was not written.
+    await Promise.all(
+      [...this.#caches].map(([name, cache]) =>
+        cache.drain(clients.graceLeft(clients.get(name)) / 2),
+      ),
+    );
   }
 }

@@ -119,8 +119,8 @@ export class ClientCache {
     return this.writesNow ? this.writer.clear(timeout) : this.evict([EVERYTHING]);
   }
 
-  drain(): Promise<void> {
-    return this.store.drain();
+  drain(ms: number): Promise<void> {
+    return this.store.drain(ms);
   }
 
   private get writesNow(): boolean {

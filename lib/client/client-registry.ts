@@ -3,10 +3,14 @@ import type { Reporter } from '../events.js';
 import { type ClientSettings, DEFAULT_CLIENT } from '../options/settings.js';
 import { show } from '../options/show.js';
 import { TopologyRegistry } from '../topology/topology-registry.js';
+import { performance } from '../wire/clock.js';
 import type { ClientCore } from './client-core.js';
 import { createContext } from './context.js';
-import type { FeatureClients } from './feature-client.js';
+import type { FeatureClient, FeatureClients } from './feature-client.js';
 import { coreOf, RedisSentinelClient } from './redis-sentinel-client.js';
+
+/** Lock holders may use up `shutdownTimeout`, and their last calls should still be answered. */
+const LAST_CALLS_MS = 1_000;
 
 /** The clients of one app. Making it opens nothing. */
 export class ClientRegistry implements FeatureClients {
@@ -16,6 +20,7 @@ export class ClientRegistry implements FeatureClients {
   readonly #derived = new Map<string, RedisSentinelClient>();
   readonly #topologies: TopologyRegistry;
   #closing?: Promise<void>;
+  #graceSince?: number;
 
   constructor(
     settings: Map<string, ClientSettings>,
@@ -76,8 +81,15 @@ export class ClientRegistry implements FeatureClients {
     }
   }
 
+  graceLeft({ settings }: FeatureClient): number {
+    const now = performance.now();
+    return Math.max(0, (this.#graceSince ??= now) + settings.shutdownTimeout - now);
+  }
+
   close(): Promise<void> {
-    return (this.#closing ??= this.#closeAll((core) => core.context.settings.shutdownTimeout));
+    return (this.#closing ??= this.#closeAll((core) =>
+      Math.max(this.graceLeft(core), Math.min(core.settings.shutdownTimeout, LAST_CALLS_MS)),
+    ));
   }
 
   async #closeAll(graceOf: (core: ClientCore) => number): Promise<void> {

@@ -84,4 +84,6 @@ export abstract class FeatureClients {
   abstract get all(): FeatureClient[];
   /** Throws `INVALID_OPTIONS` for a name that no client has. */
   abstract get(name?: string): FeatureClient;
+  /** The ms left of a client's `shutdownTimeout`. The first call starts the time, for all clients. */
+  abstract graceLeft(client: FeatureClient): number;
 }

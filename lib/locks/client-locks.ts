@@ -51,11 +51,11 @@ export class ClientLocks {
     }
   }
 
-  /** Turns waiters away, gives holders `shutdownTimeout` to finish, and then fires their signals. */
-  async close(): Promise<void> {
+  /** Turns waiters away, gives holders `ms` to finish, and then fires their signals. */
+  async close(ms: number): Promise<void> {
     this.isClosing = true;
     this.waiters.rejectAll(unavailable('lock', `${SHUTTING_DOWN}.`));
-    await this.drain(this.client.settings.shutdownTimeout);
+    await this.drain(ms);
     // Work that goes on keeps its lock until the lease lapses.
     for (const lease of this.leases) lease.lose(SHUTTING_DOWN);
     await this.drain(WIND_DOWN_MS);

@@ -69,7 +69,9 @@ export class LockRegistry implements OnModuleInit, OnApplicationShutdown {
 
   async onApplicationShutdown(): Promise<void> {
     this.#hasShutDown = true;
-    await Promise.all([...this.#locks.values()].map((locks) => locks.close()));
+    await Promise.all(
+      [...this.#locks].map(([client, locks]) => locks.close(this.#clients.graceLeft(client))),
+    );
   }
 
   #bind(instance: WithLocks): void {

@@ -127,10 +127,10 @@ export class CacheStore {
   }
 
   /** Lets the writes under way end, and hands the client all that is owed, to deliver as it closes. */
-  async drain(): Promise<void> {
+  async drain(ms: number): Promise<void> {
     const { breaker, scripts, writes } = this;
     const isBusy = (): boolean => !scripts.isIdle || !writes.isIdle;
-    const until = performance.now() + this.client.settings.shutdownTimeout;
+    const until = performance.now() + ms;
     while (isBusy() && (breaker.allowsWrites || writes.isHolding) && performance.now() < until) {
       await sleep(2);
     }

@@ -1,0 +1,56 @@
+import { once } from 'node:events';
+import { expect, it } from '@jest/globals';
+import { RedisCache, RedisLocks } from 'nestjs-redis-sentinel';
+import { failureOf } from '../support/app.js';
+import { useServer } from '../support/server.js';
+import { waitFor } from '../support/wait-for.js';
+
+const server = useServer();
+
+/** An app with a lock whose holder works until its signal fires, and then calls `last`. */
+async function startHolding(shutdownTimeout: string, last = () => {}) {
+  const started = await server.start({ shutdownTimeout });
+  await new Promise<void>((isHeld) => {
+    const work = async ({ signal }: { signal: AbortSignal }) => {
+      isHeld();
+      await once(signal, 'abort');
+      last();
+    };
+    void failureOf(started.app.get(RedisLocks).withLock('lock', work));
+  });
+  return started;
+}
+
+it('is spent once, by locks, the cache and calls together', async () => {
+  const { app, client } = await startHolding('4s');
+  server.relay.stall();
+  const call = failureOf(client.incr('n'));
+  void app.get(RedisCache).set('key', 1);
+  const closingAt = performance.now();
+
+  await app.close();
+
+  const waited = performance.now() - closingAt;
+  expect(waited).toBeGreaterThanOrEqual(4_000);
+  expect(waited).toBeLessThan(2 * 4_000);
+  expect((await call).code).toBe('OUTCOME_UNKNOWN');
+});
+
+it('leaves time for the last call of a holder that has used it up', async () => {
+  let call: Promise<number> | undefined;
+  const { app, client } = await startHolding('1s', () => {
+    server.relay.stall();
+    call = client.incr('n');
+  });
+
+  const closing = app.close();
+  let isRefusing = false;
+  await waitFor(() => {
+    client.ping().catch(() => (isRefusing = true));
+    return isRefusing;
+  });
+  server.relay.resume();
+
+  expect(await call).toBe(1);
+  await closing;
+});
