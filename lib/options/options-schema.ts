@@ -1,10 +1,10 @@
-import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { natMap, preferredReplicas, sentinels } from './address-schemas.js';
 import type { BackoffSettings } from './backoff.js';
 import { cacheDefaultsSchema } from './cache-options.js';
 import type { Password } from './options-types.js';
 import { recordOf, Schema } from './schema.js';
-import { show } from './show.js';
+import { holdsSecret, show } from './show.js';
+import { tls } from './tls-schema.js';
 import { codecs } from './value-codecs.js';
 import {
   backoff,
@@ -12,7 +12,6 @@ import {
   flag,
   group,
   integer,
-  isRecord,
   MIN_UNITLESS_MS,
   mindingUnit,
   oneOf,
@@ -20,7 +19,6 @@ import {
   optional,
   type ValueOf,
   Problem,
-  readFlag,
   readNumber,
   text,
   timeout,
@@ -36,6 +34,11 @@ export const DEFAULT_BACKOFF: BackoffSettings = {
 const word = optional((value) =>
   typeof value === 'string' ? value : new Problem('give a string'),
 );
+
+/** Errors, events and health replies all name the master. */
+const masterName = word.refine((name = '') => !holdsSecret(name), {
+  error: 'it holds a password or a login; give the name alone',
+});
 
 /** Kept as given, even when empty: that is how a named client switches off what it would inherit. */
 function asGiven<T>(schema: Schema<T>): Optional<T> {
@@ -70,22 +73,9 @@ export const waitForReplicas = optional<number | 'auto'>((value) => {
     : new Problem(`${show(value)} is not a whole number of at least 0, nor 'auto'`);
 });
 
-const tls = optional<ConnectionOptions | boolean>((value) => {
-  if (!isRecord(value))
-    return readFlag(value) ?? new Problem("give true, false or Node's TLS options");
-  try {
-    createSecureContext(value);
-    return value;
-  } catch (error) {
-    // Only the code: Node's message can quote a key or a passphrase.
-    const { code = 'no code' } = error as NodeJS.ErrnoException;
-    return new Problem(`Node cannot use its key, cert or ca (${code}); give their PEM contents`);
-  }
-});
-
 const clientShape = {
   sentinels,
-  masterName: word,
+  masterName,
   url: word,
   host: addressPart,
   port: addressPart,

@@ -7,7 +7,7 @@ import {
   splitAddresses,
 } from './address.js';
 import { PASSWORD_SETTING } from './show.js';
-import { readFlag } from './value-schemas.js';
+import { defined, readFlag } from './value-schemas.js';
 
 export interface UrlParts {
   sentinels?: Address[];
@@ -20,9 +20,13 @@ export interface UrlParts {
   secure: boolean;
 }
 
+type Refuse = (problem: string) => never;
+
 const FORMS =
   'Use redis+sentinel://[user:password@]host:port,host:port/masterName[/db] or ' +
   'redis://[user:password@]host:port[/db], with rediss for TLS.';
+
+const SEVERAL_SERVERS = 'it names several hosts without +sentinel';
 
 const SCHEME = /^(?:(?:redis|valkey)(s)?([+-]sentinel)?|(sentinel))$/i;
 /** The login ends at the last @, so that a password may hold @, / or # unescaped. */
@@ -41,8 +45,10 @@ const PARAMETERS = new Map([
 ]);
 
 export function hasPassword(url: string): boolean {
-  const login = PARTS.exec(url.trim())?.[2] ?? '';
-  return login.slice(login.indexOf(':') + 1) !== '';
+  return splitUrls(url.trim()).some((one) => {
+    const login = PARTS.exec(one)?.[2] ?? '';
+    return login.slice(login.indexOf(':') + 1) !== '';
+  });
 }
 
 /**
@@ -53,6 +59,33 @@ export function parseUrl(url: string, option: string): UrlParts {
   const refuse = (problem: string): never => {
     throw invalidOption(option, `${problem}. ${FORMS}`);
   };
+  const [first, ...others] = splitUrls(url.trim()).map((one) => parseOne(one, refuse));
+  return others.reduce((all, one) => join(all, one, refuse), first!);
+}
+
+/** Celery gives a whole URL for each sentinel. Others repeat only the login. */
+function splitUrls(url: string): string[] {
+  const [, start, login] = /^([a-z+-]+:\/\/)([^@]+@)?/i.exec(url) ?? [];
+  if (!start) return [url];
+  const urls = url.slice(start.length).split(`;${start}`);
+  return urls.map((rest) => start + (login ? rest.replaceAll(`,${login}`, ',') : rest));
+}
+
+function join(all: UrlParts, { sentinels, secure, ...one }: UrlParts, refuse: Refuse): UrlParts {
+  if (!all.sentinels || !sentinels) return refuse(SEVERAL_SERVERS);
+  for (const [name, value] of Object.entries(defined(one))) {
+    const known = all[name as keyof UrlParts];
+    if (known !== undefined && known !== value) refuse(`its parts differ in their ${name}`);
+  }
+  return {
+    ...all,
+    ...defined(one),
+    sentinels: [...all.sentinels, ...sentinels],
+    secure: all.secure || secure,
+  };
+}
+
+function parseOne(url: string, refuse: Refuse): UrlParts {
   const decode = (part: string | undefined): string | undefined => {
     try {
       return part ? decodeURIComponent(part) : undefined;
@@ -61,7 +94,7 @@ export function parseUrl(url: string, option: string): UrlParts {
     }
   };
 
-  const [, scheme = '', login = '', location = '', search, fragment] = PARTS.exec(url.trim()) ?? [];
+  const [, scheme = '', login = '', location = '', search, fragment] = PARTS.exec(url) ?? [];
   const [, secure, suffix, bare] =
     SCHEME.exec(scheme) ?? refuse('it does not start with a known scheme');
   const isSentinel = Boolean(suffix ?? bare);
@@ -71,18 +104,14 @@ export function parseUrl(url: string, option: string): UrlParts {
   }
   const query = readQuery(search, refuse);
 
-  // Celery repeats the scheme before each sentinel.
-  const [hostList = '', ...path] = location
-    .replaceAll(`;${scheme}://`, ',')
-    .replace(/\/$/, '')
-    .split('/');
+  const [hostList = '', ...path] = location.replace(/\/$/, '').split('/');
   const hosts = splitAddresses(hostList).map(
     (host, index) =>
       parseAddress(host, isSentinel ? SENTINEL_PORT : REDIS_PORT) ??
       refuse(`its address number ${index + 1} is not host:port`),
   );
   if (hosts.length === 0) refuse('it names no host');
-  if (!isSentinel && hosts.length > 1) refuse('it names several hosts without +sentinel');
+  if (!isSentinel && hosts.length > 1) refuse(SEVERAL_SERVERS);
 
   // Lettuce names the master after a # or in the query. It and Celery have only a db in the path.
   const namedAfterPath = decode(fragment) ?? query.masterName;
@@ -91,7 +120,10 @@ export function parseUrl(url: string, option: string): UrlParts {
   const masterName = isSentinel && !hasOnlyDb ? decode(path.shift()) : namedAfterPath;
   const db = path.shift() ?? query.db;
   if (path.length > 0) refuse('its path is too long');
-  if (db !== undefined && !/^\d{1,9}$/.test(db)) refuse('its database is not a whole number');
+  if (db !== undefined && !/^\d{1,9}$/.test(db)) {
+    const why = namedAfterPath ? '; the master is named after the path, so not in it' : '';
+    refuse(`its database is not a whole number${why}`);
+  }
   if (query.db !== undefined && query.db !== db) refuse('it names two databases');
   if (!/^[046]$/.test(query.family ?? '0')) refuse('its family is not 4, 6, or 0 for both');
   const wantsTls = readFlag(query.tls ?? Boolean(secure)) ?? refuse('its tls is not true or false');
@@ -109,10 +141,7 @@ export function parseUrl(url: string, option: string): UrlParts {
   };
 }
 
-function readQuery(
-  search: string | undefined,
-  refuse: (problem: string) => never,
-): Partial<Record<string, string>> {
+function readQuery(search: string | undefined, refuse: Refuse): Partial<Record<string, string>> {
   const entries = [...new URLSearchParams(search)].map(([name, value], index): [string, string] => [
     PARAMETERS.get(name.toLowerCase()) ??
       refuse(

@@ -38,9 +38,16 @@ it('reads back every part of a URL', () => {
         expected.password,
         expected.masterName,
       ].map(encodeURIComponent);
-      const hosts = expected.sentinels.map(formatAddress).join();
-      const url = `redis${expected.secure ? 's' : ''}+sentinel://${user}:${password}@${hosts}/${name}/${expected.db}`;
-      expect(parseUrl(url, 'url')).toEqual(expected);
+      const hosts = expected.sentinels.map(formatAddress);
+      const scheme = `redis${expected.secure ? 's' : ''}+sentinel://`;
+      const urlOf = (list: string) => `${scheme}${user}:${password}@${list}/${name}/${expected.db}`;
+      for (const url of [
+        urlOf(hosts.join()),
+        urlOf(hosts.join(`,${user}:${password}@`)),
+        hosts.map(urlOf).join(';'),
+      ]) {
+        expect(parseUrl(url, 'url')).toEqual(expected);
+      }
     }),
     SEEDED,
   );

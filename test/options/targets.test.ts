@@ -21,6 +21,15 @@ it.each<[object, object]>([
   [{ url: 'redis://:p?a#b@a' }, { access: { password: 'p?a#b' } }],
   [{ url: 'sentinel://a,b/main/1' }, { ...group('main', 'a', 'b'), db: 1 }],
   [{ url: 'sentinel://a;sentinel://b/1' }, { ...group('mymaster', 'a', 'b'), db: 1 }],
+  ...[
+    'sentinel://:p@w@a/1;sentinel://:p@w@b/1;sentinel://:p@w@c/1',
+    'sentinel://:p%40w@a;sentinel://b;sentinel://c/1',
+    'redis+sentinel://:p%40w@a,:p%40w@b,:p%40w@c/mymaster/1',
+  ].map((url): [object, object] => [
+    { url },
+    { ...group('mymaster', 'a', 'b', 'c'), db: 1, access: { password: 'p@w' } },
+  ]),
+  [{ url: 'redis+sentinel://:p@b,:w@a/m' }, { ...group('m', 'a'), access: { password: 'p@b,:w' } }],
   [{ url: 'valkey+sentinel://a/main' }, group('main', 'a')],
   [{ url: 'redis+sentinel://a/1' }, { ...group('1', 'a'), db: 0 }],
   [{ url: 'redis-sentinel://a,b/1#main' }, { ...group('main', 'a', 'b'), db: 1 }],
@@ -44,6 +53,12 @@ it.each<[object, RegExp]>([
   [{ url: 'redis://a?db=1&hunter2' }, /parameter number 2 of its query/],
   [{ url: 'redis://a/1?db=2' }, /two databases/],
   [{ url: 'redis://a#hunter2' }, /names a master without/],
+  [{ url: 'sentinel://:hunter2@a;sentinel://:other@b' }, /parts differ in their password/],
+  [{ url: 'sentinel://a/1;sentinel://b/2' }, /parts differ in their db/],
+  [{ url: 'redis://:hunter2@a;redis://:hunter2@b' }, /several hosts/],
+  [{ url: 'redis+sentinel://a/m?masterName=m' }, /the master is named after the path/],
+  [{ sentinels: 'a', masterName: 'mREDIS_PASSWORD=hunter2' }, /masterName: it holds a password/],
+  [{ sentinels: 'a', masterName: 'redis://:hunter2@a' }, /masterName: it holds a password/],
   [{ url: 'rediss://a?tls=false' }, /asks for TLS/],
 ])('refuses %j', (options, message) => {
   expect(() => resolve(options)).toThrow(message);
