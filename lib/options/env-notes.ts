@@ -33,6 +33,9 @@ const SETTINGS: Setting[] = [
   ['tls.key', undefined, 'TLS_KEY_FILE SSL_KEYFILE'],
   ['tls.servername'],
   ['tls.rejectUnauthorized', undefined, 'REJECT_UNAUTHORIZED'],
+  ['cache.ttl'],
+  ['cache.enabled'],
+  ['retry.attempts'],
   // Kubernetes sets a port unasked.
   ...CLIENT_OPTIONS.filter((option) => option !== 'port').map((option): Setting => [option]),
 ];

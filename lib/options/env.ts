@@ -1,5 +1,5 @@
 import { invalidOption } from '../errors.js';
-import { parseAddress } from './address.js';
+import { parseAddress, SENTINEL_PORT } from './address.js';
 import { ENV_NOTES, noteLookalikes } from './env-notes.js';
 import type { Password, RedisSentinelOptions } from './options-types.js';
 import { show } from './show.js';
@@ -58,6 +58,10 @@ export function redisOptionsFromEnv(
   const target = ['REDIS_SENTINELS', 'REDIS_URL'].find(text);
   if (target) overrule('REDIS_HOST', `${target} is set`);
   if (target && !LINK.test(text('REDIS_PORT') ?? '')) overrule('REDIS_PORT', `${target} is set`);
+  const port = Number(text('REDIS_SENTINEL_PORT'));
+  if (port && port !== SENTINEL_PORT && text('REDIS_SENTINELS')?.includes(`${port}`) === false) {
+    note('REDIS_SENTINEL_PORT is ignored; write host:port in REDIS_SENTINELS.');
+  }
   const wantsTls = check(flag, text('REDIS_TLS'), 'REDIS_TLS');
   if (wantsTls === false) overrule('REDIS_TLS_CA_FILE', 'REDIS_TLS is false');
 

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import { once } from 'node:events';
 import { expect, it } from '@jest/globals';
 import { startSentinelDeployment } from 'nestjs-redis-sentinel/testing';
@@ -47,6 +48,27 @@ it('warns of an address that it does not go to, but not for a copy of itself', a
     expect.stringMatching(/^warn: host, port: ignored/),
     expect.stringMatching(/^warn: role: ignored/),
   ]);
+});
+
+it("warns of a client's options, which a connection does not have", async () => {
+  const { service, log } = await server.start();
+  const before = log.length;
+
+  service.createConnection('default', { commandTimeout: 2_000, db: 1, waitForReplicas: 0 });
+  service.createConnection('default', { exactlyOnce: true, commandTimeout: '2s' } as never);
+
+  expect(log.slice(before)).toEqual([
+    expect.stringMatching(/^warn: exactlyOnce: ignored/),
+    expect.stringMatching(/^warn: commandTimeout: ignored/),
+  ]);
+});
+
+it('does not show its password to a logger', async () => {
+  const { service } = await server.start();
+
+  const own = service.createConnection('default', { password: 'hunter2', lazyConnect: true });
+
+  expect(inspect({ own }, { depth: 10 })).toBe("{ own: DedicatedConnection { status: 'wait' } }");
 });
 
 it("keeps ioredis's errors and limits when nothing listens", async () => {

@@ -53,6 +53,13 @@ it.each<[object, RegExp]>([
   [{ sentinels, host: 'b', port: 'junk' }, /^host, port: ignored, since sentinels or url/],
   [{ sentinels, clients: { a: { port: 1 } } }, /^clients\.a\.port: ignored/],
   [{ url, masterName: 'm', readFrom: 'replica' }, /^masterName, readFrom: ignored.*single server/],
+  [{ url, tls: { certFile: 'c', servername: 'a' } }, /^Option tls: 'certFile' is not known/],
+  [{ sentinels, sentinelTls: { rejectUnauthorised: false } }, /^Option sentinelTls: 'rejectU/],
+  [fromEnv({ REDIS_CACHE_TTL: '1m' }), /^REDIS_CACHE_TTL is ignored; no variable sets cache.ttl/],
+  [
+    redisOptionsFromEnv({ REDIS_SENTINELS: 'a,b', REDIS_SENTINEL_PORT: '5000' }),
+    /^REDIS_SENTINEL_PORT is ignored/,
+  ],
   [{ url, startup: 'lazy', startupTimeout: '1s' }, /^startupTimeout: ignored, since startup/],
   [
     { sentinels: ['a', 'b'].map((host) => ({ host, password: 'p' })) },
@@ -84,6 +91,10 @@ it.each<object>([
   { url, commandTimeout: '5ms', shutdownTimeout: 0, cache: { ttl: 90_000 }, readFrom: 'master' },
   { url, masterName: 'm', clients: { a: { sentinels } } },
   { url, startupTimeout: '1s', clients: { a: { startup: 'lazy' } } },
+  { url, tls: { servername: 'a', minVersion: 'TLSv1.3', certFile: undefined } },
+  { ...fromEnv({ REDIS_CACHE_TTL: '1m' }), cache: { ttl: '1m' } },
+  redisOptionsFromEnv({ REDIS_SENTINELS: 'a:5000', REDIS_SENTINEL_PORT: '5000' }),
+  redisOptionsFromEnv({ REDIS_SENTINELS: 'a', REDIS_SENTINEL_PORT: 'tcp://10.0.0.7:5000' }),
   // `readPipeline()` reads from replicas whatever `readFrom` says.
   { sentinels, preferredReplicas: 'b', maxReplicaLag: '1s' },
   { sentinels, masterName: 'm', clients: { a: { url } } },

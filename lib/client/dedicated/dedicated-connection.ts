@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net';
+import { inspect } from 'node:util';
 import { Command, Redis, type RedisOptions } from 'ioredis';
 import { outcomeUnknown, unavailable } from '../../errors.js';
 import { backoffDelay } from '../../options/backoff.js';
@@ -33,6 +34,7 @@ import { DelayedCommands } from './delayed-commands.js';
 import { MasterSockets } from './master-sockets.js';
 import { Resubscriber } from './resubscriber.js';
 import { DedicatedSocket } from './dedicated-socket.js';
+import { unheededOptions } from './unheeded-options.js';
 
 /** ioredis's options, and what must confirm the connection's writes. */
 export type RedisConnectionOptions = RedisOptions & Pick<RedisClientOptions, 'waitForReplicas'>;
@@ -49,8 +51,6 @@ type Sending = Parameters<Redis['sendCommand']>;
 
 const RECONNECT = { delay: 5, factor: 2, maxDelay: 250, jitter: 0.5 };
 const MESSAGE_EVENT = /^[ps]?message(Buffer)?$/;
-/** Where a connection goes, and by what way, is the client's to say. */
-const OVERRULED = ['host', 'port', 'path', 'sentinels', 'name', 'role', 'tls'] as const;
 const HANDSHAKE = /^(auth|client|hello|info|readonly|select)$/;
 
 /**
@@ -84,13 +84,7 @@ export class DedicatedConnection extends Redis {
     options: RedisConnectionOptions = {},
   ): DedicatedConnection {
     const { reporter, settings } = owner.context;
-    const ignored = OVERRULED.filter((name) => options[name] && options[name] !== 'master');
-    if (ignored.length > 0) {
-      reporter.warn(
-        `${ignored.join(', ')}: ignored, since a connection of client '${settings.name}' goes to ` +
-          "that client's master. For another server, add a named client.",
-      );
-    }
+    for (const warning of unheededOptions(options, settings.name)) reporter.warn(warning);
     return new DedicatedConnection(owner, channelPrefix, options);
   }
 
@@ -175,6 +169,11 @@ export class DedicatedConnection extends Redis {
     this.#isAbandoned = true;
     this.#owner.open.delete(this);
     this.shutDown();
+  }
+
+  /** What a logger prints in place of ioredis's fields, which hold the password. */
+  [inspect.custom](): string {
+    return `DedicatedConnection { status: '${this.status}' }`;
   }
 
   override duplicate(override?: Partial<RedisOptions>): never {
