@@ -118,6 +118,7 @@ export class RedisSentinelModule
   /** @internal */
   constructor(
     @Inject(ClientRegistry) private readonly registry: ClientRegistry,
+    @Inject(CacheRegistry) private readonly caches: CacheRegistry,
     @Inject(EventLog) private readonly log: EventLog,
     @Inject(ModulesContainer) private readonly modules: ModulesContainer,
   ) {
@@ -144,6 +145,8 @@ export class RedisSentinelModule
   }
 
   async onApplicationShutdown(): Promise<void> {
+    // Once more, for what lock holders have written since the cache's own hook.
+    await this.caches.drain();
     await this.registry.close();
     this.log.close();
   }

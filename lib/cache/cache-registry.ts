@@ -48,7 +48,11 @@ export class CacheRegistry implements OnApplicationShutdown {
     return cache;
   }
 
-  async onApplicationShutdown(): Promise<void> {
+  onApplicationShutdown(): Promise<void> {
+    return this.drain();
+  }
+
+  async drain(): Promise<void> {
     const clients = this.#clients;
     // The other half is for the evictions that stand in for what was not written.
     await Promise.all(

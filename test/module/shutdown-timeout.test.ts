@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { expect, it } from '@jest/globals';
-import { RedisCache, RedisLocks } from 'nestjs-redis-sentinel';
+import { RedisCache, RedisLocks, RedisSentinelClient } from 'nestjs-redis-sentinel';
 import { failureOf } from '../support/app.js';
 import { useServer } from '../support/server.js';
 import { waitFor } from '../support/wait-for.js';
@@ -19,6 +19,14 @@ async function startHolding(shutdownTimeout: string, last = () => {}) {
     void failureOf(started.app.get(RedisLocks).withLock('lock', work));
   });
   return started;
+}
+
+async function whenRefusing(client: RedisSentinelClient) {
+  let isRefusing = false;
+  await waitFor(() => {
+    client.ping().catch(() => (isRefusing = true));
+    return isRefusing;
+  });
 }
 
 it('is spent once, by locks, the cache and calls together', async () => {
@@ -44,13 +52,28 @@ it('leaves time for the last call of a holder that has used it up', async () => 
   });
 
   const closing = app.close();
-  let isRefusing = false;
-  await waitFor(() => {
-    client.ping().catch(() => (isRefusing = true));
-    return isRefusing;
-  });
+  await whenRefusing(client);
   server.relay.resume();
 
   expect(await call).toBe(1);
   await closing;
+});
+
+it('leaves no old value behind a burst of sets that a holder begins at the last moment', async () => {
+  const keys = Array.from({ length: 2_000 }, (_, at) => `key${at}`);
+  const setAll = (value: string) => Promise.all(keys.map((key) => cache.set(key, value)));
+  const { app } = await startHolding('1s', () => {
+    server.relay.stall();
+    void setAll('new');
+  });
+  const [cache, client] = [app.get(RedisCache), app.get(RedisSentinelClient)];
+  await setAll('old');
+
+  const closing = app.close();
+  await whenRefusing(client);
+  server.relay.resume();
+  await closing;
+
+  const next = (await server.start()).app.get(RedisCache);
+  expect(await Promise.all(keys.map((key) => next.get(key)))).not.toContain('old');
 });
