@@ -1,5 +1,5 @@
 import { invalidOption } from '../errors.js';
-import { parseAddress, SENTINEL_PORT } from './address.js';
+import { parseAddress, SENTINEL_PORT, splitAddresses } from './address.js';
 import { ENV_NOTES, noteLookalikes } from './env-notes.js';
 import type { Password, RedisSentinelOptions } from './options-types.js';
 import { show } from './show.js';
@@ -58,8 +58,7 @@ export function redisOptionsFromEnv(
   const target = ['REDIS_SENTINELS', 'REDIS_URL'].find(text);
   if (target) overrule('REDIS_HOST', `${target} is set`);
   if (target && !LINK.test(text('REDIS_PORT') ?? '')) overrule('REDIS_PORT', `${target} is set`);
-  const port = Number(text('REDIS_SENTINEL_PORT'));
-  if (port && port !== SENTINEL_PORT && text('REDIS_SENTINELS')?.includes(`${port}`) === false) {
+  if (lacksPort(text('REDIS_SENTINELS'), Number(text('REDIS_SENTINEL_PORT')))) {
     note('REDIS_SENTINEL_PORT is ignored; write host:port in REDIS_SENTINELS.');
   }
   const wantsTls = check(flag, text('REDIS_TLS'), 'REDIS_TLS');
@@ -79,6 +78,11 @@ export function redisOptionsFromEnv(
     tls: readTls(wantsTls, text('REDIS_TLS_CA_FILE')),
   };
   return { ...defined(options), ...(notes.length > 0 && { [ENV_NOTES]: notes }) };
+}
+
+function lacksPort(sentinels: string | undefined, port: number): boolean {
+  if (!sentinels || !port) return false;
+  return !splitAddresses(sentinels).some((one) => parseAddress(one, SENTINEL_PORT)?.port === port);
 }
 
 function readServer(host?: string, port?: string): RedisSentinelOptions {

@@ -31,6 +31,8 @@ const SEVERAL_SERVERS = 'it names several hosts without +sentinel';
 const SCHEME = /^(?:(?:redis|valkey)(s)?([+-]sentinel)?|(sentinel))$/i;
 /** The login ends at the last @, so that a password may hold @, / or # unescaped. */
 const PARTS = /^([a-z+-]+):\/\/(?:(.*)@)?([^@?#]*)(?:\?([^@#]*))?(?:#([^@]*))?$/is;
+const NEXT_URL = /[,;] ?(?=[a-z+-]{0,8}sentinel:\/\/)/i;
+const REPEATED_LOGIN = /^[a-z+-]+:\/\/(.{1,4096}?@)[^@]*, ?\1/is;
 
 /** The parameters of a query, as other clients spell them. */
 const PARAMETERS = new Map([
@@ -65,10 +67,10 @@ export function parseUrl(url: string, option: string): UrlParts {
 
 /** Celery gives a whole URL for each sentinel. Others repeat only the login. */
 function splitUrls(url: string): string[] {
-  const [, start, login] = /^([a-z+-]+:\/\/)([^@]+@)?/i.exec(url) ?? [];
-  if (!start) return [url];
-  const urls = url.slice(start.length).split(`;${start}`);
-  return urls.map((rest) => start + (login ? rest.replaceAll(`,${login}`, ',') : rest));
+  return url.split(NEXT_URL).map((one) => {
+    const login = REPEATED_LOGIN.exec(one)?.[1];
+    return login ? one.replaceAll(`, ${login}`, ',').replaceAll(`,${login}`, ',') : one;
+  });
 }
 
 function join(all: UrlParts, { sentinels, secure, ...one }: UrlParts, refuse: Refuse): UrlParts {

@@ -41,12 +41,19 @@ it('warns of an address that it does not go to, but not for a copy of itself', a
   const before = log.length;
 
   const own = service.createConnection('default', { host: 'elsewhere.invalid', port: 1 });
-  const all = [own, own.duplicate(), client.duplicate({ role: 'slave' }), client.duplicate()];
+  const all = [
+    own,
+    own.duplicate({ ...own.options }),
+    client.duplicate({ role: 'slave' }),
+    own.duplicate({ port: 2 }),
+    client.duplicate(),
+  ];
 
   expect(await Promise.all(all.map((one) => one.ping()))).toEqual(all.map(() => 'PONG'));
   expect(log.slice(before)).toEqual([
     expect.stringMatching(/^warn: host, port: ignored/),
     expect.stringMatching(/^warn: role: ignored/),
+    expect.stringMatching(/^warn: port: ignored/),
   ]);
 });
 

@@ -23,6 +23,8 @@ it.each<[object, object]>([
   [{ url: 'sentinel://a;sentinel://b/1' }, { ...group('mymaster', 'a', 'b'), db: 1 }],
   ...[
     'sentinel://:p@w@a/1;sentinel://:p@w@b/1;sentinel://:p@w@c/1',
+    'sentinel://:p@w@a/1; sentinel://:p@w@b,sentinel://c',
+    'sentinel://:p@w@a,:p@w@b, :p@w@c/1',
     'sentinel://:p%40w@a;sentinel://b;sentinel://c/1',
     'redis+sentinel://:p%40w@a,:p%40w@b,:p%40w@c/mymaster/1',
   ].map((url): [object, object] => [
@@ -55,7 +57,7 @@ it.each<[object, RegExp]>([
   [{ url: 'redis://a#hunter2' }, /names a master without/],
   [{ url: 'sentinel://:hunter2@a;sentinel://:other@b' }, /parts differ in their password/],
   [{ url: 'sentinel://a/1;sentinel://b/2' }, /parts differ in their db/],
-  [{ url: 'redis://:hunter2@a;redis://:hunter2@b' }, /several hosts/],
+  [{ url: 'redis://:hunter2@a;sentinel://:hunter2@b' }, /several hosts/],
   [{ url: 'redis+sentinel://a/m?masterName=m' }, /the master is named after the path/],
   [{ sentinels: 'a', masterName: 'mREDIS_PASSWORD=hunter2' }, /masterName: it holds a password/],
   [{ sentinels: 'a', masterName: 'redis://:hunter2@a' }, /masterName: it holds a password/],

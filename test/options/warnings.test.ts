@@ -57,7 +57,7 @@ it.each<[object, RegExp]>([
   [{ sentinels, sentinelTls: { rejectUnauthorised: false } }, /^Option sentinelTls: 'rejectU/],
   [fromEnv({ REDIS_CACHE_TTL: '1m' }), /^REDIS_CACHE_TTL is ignored; no variable sets cache.ttl/],
   [
-    redisOptionsFromEnv({ REDIS_SENTINELS: 'a,b', REDIS_SENTINEL_PORT: '5000' }),
+    redisOptionsFromEnv({ REDIS_SENTINELS: 'a,b:50001', REDIS_SENTINEL_PORT: '5000' }),
     /^REDIS_SENTINEL_PORT is ignored/,
   ],
   [{ url, startup: 'lazy', startupTimeout: '1s' }, /^startupTimeout: ignored, since startup/],

@@ -177,6 +177,10 @@ export class DedicatedConnection extends Redis {
   }
 
   override duplicate(override?: Partial<RedisOptions>): never {
+    const { reporter, settings } = this.#owner.context;
+    for (const warning of unheededOptions(override ?? {}, settings.name, this.options)) {
+      reporter.warn(warning);
+    }
     const options = { ...this.options, ...override };
     return new DedicatedConnection(this.#owner, this.#channelPrefix, options) as never;
   }

@@ -5,10 +5,10 @@ const ROUTE = 'host port path url sentinels name masterName role readFrom tls'.s
 /** Those of a client's options that a connection has too. */
 const SHARED = 'username password db keyPrefix commandTimeout waitForReplicas'.split(' ');
 
-/** Warnings on what an app gives a dedicated connection of `client` to no effect. */
-export function unheededOptions(options: object, client: string): string[] {
+/** Warnings on what an app gives a dedicated connection of `client` to no effect, beyond `inherited`. */
+export function unheededOptions(options: object, client: string, inherited: object = {}): string[] {
   const given = Object.entries(options).flatMap(([name, value]) =>
-    value && value !== 'master' ? name : [],
+    value && value !== 'master' && value !== Reflect.get(inherited, name) ? name : [],
   );
   const warning = (names: string[], reason: string): string[] =>
     names.length > 0 ? [`${names.join(', ')}: ignored, since ${reason}.`] : [];
