@@ -7,7 +7,6 @@ import {
   SENTINEL_PORT,
   splitAddresses,
 } from './address.js';
-import { Schema } from './schema.js';
 import type { NatMap } from './settings.js';
 import { show } from './show.js';
 import { defined, isBlank, isRecord, optional, Problem, readNumber } from './value-schemas.js';
@@ -62,18 +61,16 @@ export function readServer(host: unknown, port: unknown, path: string): Address 
 const ACCESS_KEY = /user|pass|auth|tls|ssl|family/i;
 const sentinelList = optional((value) => readAddresses(value, SENTINEL_PORT));
 
-export const sentinels = new Schema((value, remarks) => {
+export const sentinels = sentinelList.warning((value) => {
   const strays = [value]
     .flat()
     .flatMap((entry) => (isRecord(entry) ? Object.keys(defined(entry)) : []))
     .filter((key) => ACCESS_KEY.test(key));
-  if (strays.length > 0) {
-    const message =
-      `${[...new Set(strays)].map(show).join(', ')} in an address is ignored; all sentinels ` +
-      'share sentinelUsername, sentinelPassword, sentinelTls and family';
-    remarks.push({ path: [], message, isWarning: true });
-  }
-  return sentinelList.read(value, remarks);
+  if (strays.length === 0) return undefined;
+  return (
+    `${[...new Set(strays)].map(show).join(', ')} in an address is ignored; all sentinels ` +
+    'share sentinelUsername, sentinelPassword, sentinelTls and family'
+  );
 });
 
 export const preferredReplicas = optional((value) => {

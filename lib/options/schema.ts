@@ -35,6 +35,15 @@ export class Schema<T> {
       return result;
     });
   }
+
+  /** Adds a warning on the value as it was given, if `slipIn` finds one. */
+  warning(slipIn: (value: unknown) => string | undefined): Schema<T> {
+    return new Schema((value, remarks) => {
+      const message = slipIn(value);
+      if (message) remarks.push({ path: [], message, isWarning: true });
+      return this.read(value, remarks);
+    });
+  }
 }
 
 /** A value that is required, and is kept as it is. */

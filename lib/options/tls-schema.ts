@@ -1,5 +1,4 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
-import { Schema } from './schema.js';
 import { show } from './show.js';
 import { defined, isRecord, optional, Problem, readFlag } from './value-schemas.js';
 
@@ -25,15 +24,13 @@ const settings = optional<ConnectionOptions | boolean>((value) => {
   }
 });
 
-export const tls = new Schema((value, remarks) => {
+// No error, since a later Node may read more.
+export const tls = settings.warning((value) => {
   const keys = isRecord(value) ? Object.keys(defined(value)) : [];
   const strays = keys.filter((key) => !NODE_READS.includes(key));
-  // No error, since a later Node may read more.
-  if (strays.length > 0) {
-    const message =
-      `${strays.map(show).join(', ')} is not known as a TLS option of Node; check its spelling, ` +
-      'and give ca, cert and key as PEM contents';
-    remarks.push({ path: [], message, isWarning: true });
-  }
-  return settings.read(value, remarks);
+  if (strays.length === 0) return undefined;
+  return (
+    `${strays.map(show).join(', ')} is not known as a TLS option of Node; check its spelling, ` +
+    'and give ca, cert and key as PEM contents'
+  );
 });

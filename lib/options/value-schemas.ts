@@ -95,13 +95,11 @@ function looksLikeSeconds(number: number, below: number): boolean {
  * `below` is the least that is plausible in milliseconds.
  */
 export function mindingUnit<T>(schema: Schema<T>, below = 1_000): Schema<T> {
-  return new Schema((value, remarks) => {
-    if (typeof value === 'number' && looksLikeSeconds(value, below)) {
-      const message = `${value} is read as milliseconds; write '${value}s' for seconds, or '${value}ms' to keep it`;
-      remarks.push({ path: [], message, isWarning: true });
-    }
-    return schema.read(value, remarks);
-  });
+  return schema.warning((value) =>
+    typeof value === 'number' && looksLikeSeconds(value, below)
+      ? `${value} is read as milliseconds; write '${value}s' for seconds, or '${value}ms' to keep it`
+      : undefined,
+  );
 }
 
 const growingBackoff = group({
