@@ -1,4 +1,4 @@
-import { type Duration } from '../options/duration.js';
+import type { Duration } from '../options/duration.js';
 import { show } from '../options/show.js';
 import {
   group,

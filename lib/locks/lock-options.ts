@@ -1,6 +1,6 @@
 import { invalidOption } from '../errors.js';
 import type { Method } from '../methods/wrap-method.js';
-import { type Duration } from '../options/duration.js';
+import type { Duration } from '../options/duration.js';
 import type { Schema } from '../options/schema.js';
 import { show } from '../options/show.js';
 import {

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { escapeGlob, type RedisSentinelClient, sleep } from '../../client/index.js';
 import { invalidOption, outcomeUnknown } from '../../errors.js';
-import { type Duration } from '../../options/duration.js';
+import type { Duration } from '../../options/duration.js';
 import { show } from '../../options/show.js';
 import { check, group, timeout } from '../../options/value-schemas.js';
 import { failureLog } from '../failure-log.js';

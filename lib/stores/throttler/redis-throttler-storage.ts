@@ -1,7 +1,7 @@
 import type { ThrottlerStorage } from '@nestjs/throttler';
 import type { RedisSentinelClient } from '../../client/index.js';
 import { invalidOption } from '../../errors.js';
-import { type Duration } from '../../options/duration.js';
+import type { Duration } from '../../options/duration.js';
 import { show } from '../../options/show.js';
 import { check, group, oneOf, timeout } from '../../options/value-schemas.js';
 import { failureLog } from '../failure-log.js';
